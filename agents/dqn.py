@@ -1,0 +1,111 @@
+"""The paper's DQN: its settings, as in the appendix "Implementation Details", and its trainers."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from agents.extras import require
+from agents.learner import MAX_STEPS, Agent, Learner, Progress
+from bertrand_env import InputError, Market, Policy
+from bertrand_env.randomness import Streams
+from bertrand_env.settings import setting
+from bertrand_env.view import check_size
+
+MAX_TUNED_ACTIONS = 64
+
+
+@dataclass(frozen=True)
+class DQNSettings(Learner):
+    """Double DQN with Adam, Huber loss, elementwise clipping and a hard target update."""
+
+    hidden: tuple[int, ...] = setting((128, 128), "The two hidden layers' widths.", low=1, high=2048)
+    learning_rate: float = setting(1e-4, "Step size.", low=0, high=1e6)
+    discount: float = setting(0.95, "Discount factor; 0 makes sellers myopic.", low=0, high=0.9999)
+    batch_size: int = setting(64, "Transitions in a minibatch.", low=1, high=4096)
+    replay_capacity: int = setting(100_000, "Transitions each seller keeps.", low=1, high=10**7)
+    learning_starts: int = setting(64, "Transitions stored before the first update.", low=1)
+    target_period: int = setting(1000, "Periods between copies to the target network.", low=1)
+    gradient_clip: float = setting(1.0, "Bound on each element of the gradient.", low=1e-9)
+    huber_threshold: float = setting(1.0, "Error at which the loss turns linear.", low=1e-9)
+    epsilon_start: float = setting(0.9, "Chance of a random action at first.", low=0, high=1)
+    epsilon_end: float = setting(0.01, "Chance of a random action in the limit.", low=0, high=1)
+    epsilon_decay: float = setting(
+        250_000.0, "Periods in which exploration falls by a factor e.", low=1, high=MAX_STEPS
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.hidden) != 2:
+            raise InputError(f"hidden must hold two widths, such as (128, 128); got {self.hidden}")
+
+    def check(self, market: Market) -> None:
+        per_state = 17 * self.hidden[0] + 6 * self.hidden[1] + 200
+        super().check(market)
+        check_size("networks", self, market, market.n_sellers * per_state)
+
+    def initial_weights(self, market: Market, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """PyTorch's default, uniform within 1 / sqrt(fan in), drawn here so both trainers share it."""
+        sizes = (self.n_states(market), *self.hidden, self.n_actions(market))
+        weights = {}
+        for layer, (fan_in, fan_out) in enumerate(itertools.pairwise(sizes)):
+            for name, shape in (("weight", (fan_out, fan_in)), ("bias", (fan_out,))):
+                draws = (2 * rng.random(shape) - 1) / np.sqrt(fan_in)
+                weights[f"{2 * layer}.{name}"] = draws.astype(np.float32)
+        return weights
+
+
+@dataclass(frozen=True)
+class DQN(DQNSettings):
+    """The paper's DQN on the tuned trainer."""
+
+    name: ClassVar[str] = "dqn"
+
+    def check(self, market: Market) -> None:
+        super().check(market)
+        if self.n_actions(market) > MAX_TUNED_ACTIONS:
+            raise InputError(
+                f"the tuned DQN takes up to {MAX_TUNED_ACTIONS} actions, not "
+                f"{self.n_actions(market)}; use fewer prices or the agent 'dqn_torch'"
+            )
+
+    def train(self, market: Market, seed: int, progress: Progress | None = None) -> Policy:
+        from agents.tuned.loop import train
+        from agents.tuned.network import Networks
+
+        return train(self, Networks, market, seed, progress)
+
+    def estimate_seconds(self, market: Market) -> float:
+        """Scaled from 20 microseconds an update, since timing it would mean compiling it."""
+        size = self.hidden[0] / 128 * (self.hidden[1] / 128 + (self.batch_size / 64) ** 0.5) / 2
+        return 20e-6 * size * market.n_sellers * self.steps
+
+
+@dataclass(frozen=True)
+class TorchDQN(DQNSettings):
+    """The same algorithm, with the same random draws, in plain PyTorch."""
+
+    name: ClassVar[str] = "dqn_torch"
+
+    device: str = setting("cpu", "Torch device.")
+
+    def agent(self, market: Market, seat: int, rng: np.random.Generator) -> Agent:
+        return _readable().DQNAgent(self, self.initial_weights(market, rng), rng, rng)
+
+    def agents(self, market: Market, chance: Streams) -> list[Agent]:
+        weights = [self.initial_weights(market, chance.weights) for _ in range(market.n_sellers)]
+        return [_readable().DQNAgent(self, each, chance.exploration, chance.replay) for each in weights]
+
+
+def _readable() -> Any:
+    return require("agents.torch_dqn", "torch")
+
+
+def load_network(policy: Policy, seat: int) -> Any:
+    """One seller's network as a torch module, from a DQN policy that kept its weights."""
+    kept, prefix = getattr(policy, "weights", {}), f"{seat}/"
+    weights = {name.removeprefix(prefix): kept[name] for name in kept if name.startswith(prefix)}
+    if "4.bias" not in weights:
+        raise InputError(f"the policy has no DQN weights for seat {seat!r}; train with --keep-weights")
+    return _readable().q_network(weights)

@@ -1,0 +1,31 @@
+"""The competitive stage-game learner of the paper's last appendix."""
+
+import numpy as np
+
+from bertrand_env import Market, Seller
+from bertrand_env.rules.demand import Ints
+from bertrand_env.settings import number
+
+
+class FictitiousPlay(Seller):
+    """Best-responds to all the rival prices seen this episode, and explores with chance `epsilon`."""
+
+    def __init__(self, epsilon: float = 0.05) -> None:
+        self.epsilon = number("epsilon", epsilon, 0, 1)
+
+    def reset(self, market: Market, seat: int, rng: np.random.Generator) -> None:
+        super().reset(market, seat, rng)
+        self._earned = np.zeros(market.n_prices)  # what each price would have earned so far
+        self._profits: dict[tuple[int, ...], np.ndarray] = {}
+
+    def probabilities(self, history: Ints, holder: int) -> np.ndarray:
+        market, seat = self.market, self.seat
+        rivals = tuple(index for i, index in enumerate(history[-1]) if i != seat)
+        if rivals not in self._profits:
+            others = [market.prices[index] for index in rivals]
+            spots = (market.spot([*others[:seat], own, *others[seat:]]) for own in market.prices)
+            self._profits[rivals] = np.array([spot.profits[seat] for spot in spots])
+        self._earned += self._profits[rivals]
+        chances = np.full(market.n_prices, self.epsilon / market.n_prices)
+        chances[self._earned.argmax()] += 1 - self.epsilon
+        return chances

@@ -1,0 +1,1 @@
+"""The compiled trainers. `docs/performance.md` explains why the DQN's kernels are fast."""

@@ -1,0 +1,121 @@
+"""The Double-DQN loss of a batch, and its gradient through the folded network."""
+
+from typing import Any
+
+from agents.tuned.adam import M, V, W, clipped
+from agents.tuned.forward import claim
+from agents.tuned.layout import SILENT
+from agents.tuned.roles import wake
+from agents.tuned.simd import (
+    LANES,
+    fma,
+    fma_twice,
+    load,
+    load_rows,
+    mix,
+    prefetch,
+    splat,
+    splat_each,
+    store,
+    store_rows,
+    total,
+    where_positive,
+    zeros_for,
+)
+
+
+def draw_batch(net: Any, replay: Any, rng: Any) -> None:
+    """Draw a batch with replacement, and start fetching it."""
+    stored = min(net.periods, len(replay))
+    for b in range(len(net.drawn)):
+        net.drawn[b] = int(rng.random() * stored)
+        prefetch(replay, net.drawn[b])
+
+
+def claim_batch(net: Any, replay: Any) -> None:
+    """Give each distinct state a slot. Those that will get a gradient come first."""
+    used = net.n_slots
+    for b in range(len(net.drawn)):
+        used = claim(net, replay[net.drawn[b]].state, used)
+    net.n_learning = used
+    for b in range(len(net.drawn)):
+        used = claim(net, replay[net.drawn[b]].next_state, used)
+    net.n_slots = used
+
+
+def huber_loss(net: Any, replay: Any) -> float:
+    """The mean loss. Its slope is summed into `d_q` by state and action."""
+    loss, size, discount, threshold = 0.0, len(net.drawn), net.discount, net.huber
+    for slot in range(net.n_learning):
+        for a in range(0, net.d_q.shape[1], LANES):
+            store(net.d_q[slot], a, splat(0))
+    for b in range(size):
+        sample = replay[net.drawn[b]]
+        slot, action = net.slot[sample.state], sample.action
+        onward = net.target[sample.next_state, net.best[net.slot[sample.next_state]]]
+        error = net.q[slot, action] - (sample.reward + discount * onward)
+        slope = max(-threshold, min(error, threshold))
+        loss += slope * (error - 0.5 * slope)
+        net.d_q[slot, action] += slope / size
+    return loss / size
+
+
+def into_folded(net: Any) -> None:
+    """d_folded = d_q' @ hidden, in blocks that fill the registers."""
+    for i in range(0, net.hidden.shape[1], 2 * LANES):
+        left = right = zeros_for(net.folded)
+        for slot in range(net.n_learning):
+            slopes = splat_each(net.d_q[slot], 0, net.folded)
+            x, y = load(net.hidden[slot], i), load(net.hidden[slot], i + LANES)
+            left, right = fma_twice(slopes, x, y, left, right)
+        store_rows(net.d_folded, i, left)
+        store_rows(net.d_folded, i + LANES, right)
+    for a in range(0, len(net.d_bias3), LANES):
+        sums = splat(0)
+        for slot in range(net.n_learning):
+            sums = sums + load(net.d_q[slot], a)
+        store(net.d_bias3, a, sums)
+
+
+def through_flipped(net: Any) -> None:
+    """Back through the corrections for units that went against their role."""
+    width, actions = net.hidden.shape[1], len(net.folded)
+    net.reads += net.n_learning
+    for k in range(net.n_flipped):
+        slot, unit = net.flipped[k, 0], net.flipped[k, 1]
+        if slot >= net.n_learning:
+            break
+        if net.role[unit] == SILENT:
+            wake(net, unit)
+        net.flips[unit] += 1
+        net.last_flip[unit] = net.updates + 1
+        net.has_flips[slot] = 1
+        weights, gradient, sums = net.units[unit, W], net.d_units[unit], splat(0)
+        for a in range(0, net.d_q.shape[1], LANES):
+            d_q = load(net.d_q[slot], a)
+            sums = fma(d_q, load(weights, width + a), sums)
+            store(gradient, width + a, fma(d_q, splat(net.excess[k]), load(gradient, width + a)))
+        d_z = -net.sign[unit] * total(sums)
+        gradient[width + actions] += d_z
+        hidden, d_hidden = net.hidden[slot], net.d_hidden[slot]
+        for i in range(0, width, LANES):
+            store(gradient, i, fma(splat(d_z), load(hidden, i), load(gradient, i)))
+            store(d_hidden, i, fma(splat(d_z), load(weights, i), load(d_hidden, i)))
+
+
+def into_rows(net: Any) -> None:
+    """Add each row's gradient to its moments, which `read_row` has already decayed."""
+    limit, zeros = splat(net.clip), len(net.d_hidden) - 1
+    for slot in range(net.n_learning):
+        row, hidden = net.rows[net.state[slot]], net.hidden[slot]
+        from_flips = net.d_hidden[slot if net.has_flips[slot] else zeros]
+        slopes = splat_each(net.d_q[slot], 0, net.folded)
+        for i in range(0, len(hidden), LANES):
+            gradient = mix(slopes, load_rows(net.folded, i), load(from_flips, i))
+            gradient = where_positive(load(hidden, i), gradient)
+            store(from_flips, i, splat(0))
+            store(net.d_bias1, i, load(net.d_bias1, i) + gradient)
+            gradient = clipped(gradient, limit)
+            store(row[M], i, load(row[M], i) + gradient)
+            store(row[V], i, fma(gradient, gradient, load(row[V], i)))
+        net.has_flips[slot] = 0

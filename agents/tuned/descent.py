@@ -1,0 +1,132 @@
+"""Adam's step on everything but the first layer's rows, and the refolding that follows it."""
+
+import math
+from typing import Any
+
+from agents.tuned.adam import EPSILON, SETTLED, STEP, W, absorb, clipped, direction
+from agents.tuned.layout import AWAKE, LINEAR
+from agents.tuned.simd import (
+    LANES,
+    add_totals,
+    fma,
+    fma_twice,
+    larger,
+    load,
+    load_rows,
+    mix,
+    splat,
+    splat_each,
+    store,
+    store_rows,
+    total,
+    zeros_for,
+)
+
+RATE, EPS, LIMIT = 0, 1, 2  # this update's terms
+
+
+def move(block: Any, i: int, terms: Any, squares: Any) -> Any:
+    """Step eight weights along their moments. Adds the squared direction to `squares`."""
+    step = direction(block, i, terms[EPS])
+    store(block[W], i, fma(terms[RATE], step, load(block[W], i)))
+    return fma(step, step, squares)
+
+
+def descend(block: Any, gradient: Any, first: int, terms: Any) -> Any:
+    """Step a block from `first` on and clear its gradient. Returns the squared directions."""
+    squares = splat(0)
+    for i in range(first, len(gradient), LANES):
+        absorb(block, i, clipped(load(gradient, i), terms[LIMIT]))
+        store(gradient, i, splat(0))
+    for i in range(first, len(gradient), LANES):
+        squares = move(block, i, terms, squares)
+    return squares
+
+
+def into_tails(net: Any) -> None:
+    """Linear units: d w3 = d_folded @ w2 + b2 d_bias3 and d b2 = w3 . d_bias3, two at a time."""
+    width, actions = net.hidden.shape[1], len(net.folded)
+    for k in range(0, net.count[LINEAR], 2):
+        one, other = net.members[LINEAR, k], net.members[LINEAR, min(k + 1, net.count[LINEAR] - 1)]
+        first = second = zeros_for(net.folded)
+        for i in range(0, width, LANES):
+            x, y = load(net.units[one, W], i), load(net.units[other, W], i)
+            first, second = fma_twice(load_rows(net.d_folded, i), x, y, first, second)
+        add_totals(net.d_units[one], width, first)
+        if other != one:
+            add_totals(net.d_units[other], width, second)
+    for k in range(net.count[LINEAR]):
+        weights, gradient, sums = net.units[net.members[LINEAR, k], W], net.d_units[net.members[LINEAR, k]], splat(0)
+        bias = splat(weights[width + actions])
+        for a in range(0, len(net.d_bias3), LANES):
+            d_bias3 = load(net.d_bias3, a)
+            sums = fma(d_bias3, load(weights, width + a), sums)
+            store(gradient, width + a, fma(bias, d_bias3, load(gradient, width + a)))
+        gradient[width + actions] += total(sums)
+
+
+def step_linear(net: Any, terms: Any) -> Any:
+    """Adam on the linear units, whose gradient w3 @ d_folded is never stored.
+
+    One unit's multiplications share a loop with the previous unit's divisions, so that both
+    kinds of hardware stay busy. Returns the largest squared directions.
+    """
+    width, spare = net.hidden.shape[1], len(net.role)
+    previous, farthest = net.spare_unit[0], splat(0)
+    for k in range(net.count[LINEAR]):
+        unit = net.members[LINEAR, k]
+        block, flipped = net.units[unit], net.last_flip[unit] == net.updates
+        outgoing = splat_each(block[W], width, net.folded)
+        from_flips, squares = net.d_units[unit if flipped else spare], splat(0)
+        for i in range(0, width, LANES):
+            squares = move(previous, i, terms, squares)
+            gradient = mix(outgoing, load_rows(net.d_folded, i), load(from_flips, i))
+            absorb(block, i, clipped(gradient, terms[LIMIT]))
+        for i in range(width, block.shape[1], LANES):
+            squares = move(previous, i, terms, squares)
+            absorb(block, i, clipped(load(net.d_units[unit], i), terms[LIMIT]))
+            store(net.d_units[unit], i, splat(0))
+        for i in range(0, width if flipped else 0, LANES):
+            store(from_flips, i, splat(0))
+        previous, farthest = block, larger(farthest, squares)
+    squares = splat(0)
+    for i in range(0, previous.shape[1], LANES):
+        squares = move(previous, i, terms, squares)
+    return larger(farthest, squares)
+
+
+def step_units(net: Any) -> None:
+    """Adam on the moving units and the biases.
+
+    `travel` grows by a bound on how far any unit moved, which is what wears certificates out.
+    """
+    t = min(net.updates, SETTLED)
+    terms = splat(-net.learning_rate * STEP[t]), splat(EPSILON[t]), splat(net.clip)
+    net.travel[LINEAR] += net.learning_rate * STEP[t] * math.sqrt(total(step_linear(net, terms)))
+    farthest = splat(0)
+    for k in range(net.count[AWAKE]):
+        unit = net.members[AWAKE, k]
+        farthest = larger(farthest, descend(net.units[unit], net.d_units[unit], 0, terms))
+    descend(net.bias1, net.d_bias1, 0, terms)
+    descend(net.bias3, net.d_bias3, 0, terms)
+    net.travel[AWAKE] += net.learning_rate * STEP[t] * math.sqrt(total(farthest))
+
+
+def fold(net: Any) -> None:
+    """Multiply the linear units' two layers into one: folded = w3' @ w2, offset = w3' b2 + b3."""
+    width, actions = net.hidden.shape[1], len(net.folded)
+    for i in range(0, width, 2 * LANES):
+        left = right = zeros_for(net.folded)
+        for k in range(net.count[LINEAR]):
+            weights = net.units[net.members[LINEAR, k], W]
+            outgoing = splat_each(weights, width, net.folded)
+            x, y = load(weights, i), load(weights, i + LANES)
+            left, right = fma_twice(outgoing, x, y, left, right)
+        store_rows(net.folded, i, left)
+        store_rows(net.folded, i + LANES, right)
+    for a in range(0, len(net.offset), LANES):
+        sums = load(net.bias3[W], a)
+        for k in range(net.count[LINEAR]):
+            weights = net.units[net.members[LINEAR, k], W]
+            sums = fma(splat(weights[width + actions]), load(weights, width + a), sums)
+        store(net.offset, a, sums)

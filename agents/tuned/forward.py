@@ -1,0 +1,148 @@
+"""Q-values, each state at most once between two updates.
+
+With relu(z) = z + relu(-z) for the units that are mostly on, the network is
+Q = folded @ h + offset + the sum over flipped units of |z| times their layer-3 weights,
+where a flipped unit is one that goes against its role in this state.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from agents.tuned.adam import M, V, W, direction, idle_steps
+from agents.tuned.layout import NO_SLOT
+from agents.tuned.roles import certify, is_certified, margin
+from agents.tuned.simd import (
+    LANES,
+    add_totals,
+    fma,
+    fma_each,
+    larger,
+    load,
+    load_rows,
+    prefetch,
+    splat,
+    store,
+    total,
+    zeros_for,
+)
+
+
+def claim(net: Any, state: int, used: int) -> int:
+    """Give a state the next slot unless it has one, and return how many are then in use.
+
+    It has no branch, which would be mispredicted.
+    """
+    slot = min(net.slot[state], np.uint64(used))
+    net.slot[state], net.state[slot] = slot, state
+    return used + (slot == np.uint64(used))  # type: ignore[no-any-return]
+
+
+def release_slots(net: Any) -> None:
+    """Forget the evaluated states: the weights are about to change."""
+    for slot in range(net.n_slots):
+        net.slot[net.state[slot]] = NO_SLOT
+    net.n_slots = net.n_ready = net.n_flipped = 0
+
+
+def plan_catch_up(net: Any, slot: int) -> None:
+    """Work out the Adam steps that a row has missed since it was last read."""
+    done = net.caught_up[net.state[slot]]
+    net.caught_up[net.state[slot]] = net.updates
+    step, epsilon, decay1, decay2 = idle_steps(done, net.updates - done)
+    idle = net.idle[slot]
+    idle[0], idle[1], idle[2], idle[3] = -net.learning_rate * step, epsilon, decay1, decay2
+
+
+def read_row(net: Any, slot: int) -> None:
+    """Layer 1, the folded layers, and the squared drift of h from the certificate's anchor.
+
+    The input is one-hot, so layer 1 is a row. Its weights are moved only here, by all the steps
+    that it missed, and the multiplications hide behind that one division.
+    """
+    state, idle = net.state[slot], net.idle[slot]
+    row, hidden, anchor = net.rows[state], net.hidden[slot], net.anchor[state]
+    rate, epsilon, decay1, decay2 = splat(idle[0]), splat(idle[1]), splat(idle[2]), splat(idle[3])
+    drift, sums = splat(0), zeros_for(net.folded)
+    following = net.state[slot + 1]
+    for i in range(0, len(hidden), LANES):
+        prefetch(net.rows[following], 3 * i)
+        prefetch(net.rows[following], 3 * i + 2 * LANES)
+        prefetch(net.anchor[following], i)
+        weights = fma(rate, direction(row, i, epsilon), load(row[W], i))
+        store(row[W], i, weights)
+        store(row[M], i, load(row[M], i) * decay1)
+        store(row[V], i, load(row[V], i) * decay2)
+        h = larger(splat(0), weights + load(net.bias1[W], i))
+        store(hidden, i, h)
+        change = h - load(anchor, i)
+        drift = fma(change, change, drift)
+        sums = fma_each(load_rows(net.folded, i), h, sums)
+    for a in range(0, len(net.offset), LANES):
+        store(net.q[slot], a, load(net.offset, a))
+    add_totals(net.q[slot], 0, sums)
+    net.drift[slot] = total(drift)
+
+
+def add_flipped(net: Any, first: int, end: int) -> None:
+    """Compute the watched units, and correct Q for those that go against their role."""
+    width, watched, found = net.hidden.shape[1], net.n_flipped, net.n_flipped
+    for slot in range(first, end):
+        state = net.state[slot]
+        for k in range(net.n_watched[state]):
+            net.flipped[watched, 0], net.flipped[watched, 1] = slot, net.watched[state, k]
+            watched += 1
+    for k in range(found, watched):
+        net.excess[k] = -margin(net, net.flipped[k, 1], net.hidden[net.flipped[k, 0]])
+    for k in range(found, watched):
+        slot, unit, excess = net.flipped[k, 0], net.flipped[k, 1], net.excess[k]
+        net.flipped[found, 0], net.flipped[found, 1], net.excess[found] = slot, unit, excess
+        found += excess > 0
+    for k in range(net.n_flipped, found):
+        q, weights = net.q[net.flipped[k, 0]], net.units[net.flipped[k, 1], W]
+        for a in range(0, len(q), LANES):
+            store(q, a, fma(splat(net.excess[k]), load(weights, width + a), load(q, a)))
+    net.n_flipped = found
+
+
+def evaluate(net: Any, first: int, end: int) -> None:
+    """The Q-values and the greedy action of the states in these slots."""
+    for slot in range(first, end):
+        plan_catch_up(net, slot)
+    for slot in range(first, end):
+        read_row(net, slot)
+    for slot in range(first, end):
+        drift = math.sqrt(net.drift[slot])
+        if not is_certified(net, net.state[slot], drift):
+            certify(net, net.state[slot], net.hidden[slot], drift)
+    add_flipped(net, first, end)
+    for slot in range(first, end):
+        best, value = 0, net.q[slot, 0]
+        for action in range(1, len(net.folded)):
+            best = action if net.q[slot, action] > value else best
+            value = max(value, net.q[slot, action])
+        net.best[slot] = best
+
+
+def evaluate_claimed(net: Any) -> None:
+    """Evaluate the slots claimed since the last call."""
+    evaluate(net, net.n_ready, net.n_slots)
+    net.n_ready = net.n_slots
+
+
+def greedy_action(net: Any, state: int) -> int:
+    """The best action now. The next update reuses the work if its batch has this state."""
+    net.n_slots = claim(net, state, net.n_slots)
+    evaluate_claimed(net)
+    return net.best[net.slot[state]]  # type: ignore[no-any-return]
+
+
+def tabulate(net: Any, table: Any) -> None:
+    """Every state's Q-values. The target network is no more than such a table."""
+    for state in range(len(table)):
+        release_slots(net)
+        greedy_action(net, state)
+        for a in range(0, table.shape[1], LANES):
+            store(table[state], a, load(net.q[0], a))
+    release_slots(net)

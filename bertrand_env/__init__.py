@@ -1,0 +1,37 @@
+"""A repeated Bertrand market with an order book. Importing it registers `BertrandOrderBook-v0`."""
+
+import gymnasium
+import pettingzoo
+
+from bertrand_env.faces.multi_agent import env, parallel_env
+from bertrand_env.market import Market, make_market
+from bertrand_env.policy import Policy, load_policy
+from bertrand_env.sellers.base import Seller
+from bertrand_env.sellers.catalogue import make_seller
+from bertrand_env.settings import InputError
+from bertrand_env.view import View, decode_state
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "Market",
+    "Policy",
+    "Seller",
+    "View",
+    "decode_state",
+    "env",
+    "load_policy",
+    "make_market",
+    "make_seller",
+    "parallel_env",
+]
+
+ENV_ID = "BertrandOrderBook-v0"
+
+gymnasium.register(
+    ENV_ID,
+    entry_point="bertrand_env.faces.seat:SeatEnv",
+    vector_entry_point="bertrand_env.faces.vector:SeatVectorEnv",
+)
+pettingzoo.register("parallel", ENV_ID, "bertrand_env:parallel_env")
+pettingzoo.register("aec", ENV_ID, "bertrand_env:env")

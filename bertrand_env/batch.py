@@ -1,0 +1,157 @@
+"""Many markets stepped at once, by compiled loops over the same rules as `Game`."""
+
+import copy
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.core.errors import NumbaError
+
+from bertrand_env.jit import as_arrays, compiled
+from bertrand_env.market import Market
+from bertrand_env.mechanisms import Mechanism
+from bertrand_env.rules.demand import profit, realized_price
+from bertrand_env.rules.period import HOLDER, Lens, advance, begin, observe, posted_index
+from bertrand_env.rules.strategic import HISTORY
+from bertrand_env.sellers.base import Seller, checked_post, follows_rule
+
+
+class Loop:
+    """A loop that runs compiled, or as plain Python if a user's part of it will not compile."""
+
+    def __init__(self, loop: Callable[..., None]) -> None:
+        self.plain, self.best = loop, compiled(loop)
+
+    def __call__(self, *args: Any) -> None:
+        try:
+            self.best(*args)
+        except NumbaError:
+            self.best = self.plain
+            self.plain(*args)
+
+
+class Outcomes(NamedTuple):
+    """The fields of `Outcome`, as arrays whose last axes are the market and then the seller."""
+
+    posted: np.ndarray
+    profits: np.ndarray
+    quantities: np.ndarray
+    realized_price: np.ndarray
+    consumer_surplus: np.ndarray
+    favoured: np.ndarray
+    took_up: np.ndarray
+
+
+@functools.cache
+def _market_loops(mechanism: type[Mechanism]) -> tuple[Loop, Loop]:
+    start, allocate = mechanism.start, mechanism.allocate
+
+    def begin_all(rules: Any, histories: Any, memory: Any, which: Any) -> None:
+        for m in which:
+            begin(start, rules, histories[m], memory[m])
+
+    def advance_all(
+        rules: Any, stage: Any, sales: Any, histories: Any, memory: Any, draws: Any, out: Outcomes
+    ) -> None:
+        for m in range(len(histories)):
+            posted = out.posted[m]
+            out.favoured[m], out.took_up[m] = advance(
+                allocate, rules, stage, histories[m], memory[m], posted, draws[m], sales
+            )
+            out.realized_price[m] = realized_price(stage, posted, sales)
+            out.consumer_surplus[m] = sales.surplus[0]
+            for i in range(len(posted)):
+                out.profits[m, i], out.quantities[m, i] = profit(stage, sales, i), sales.quantity[i]
+
+    return Loop(begin_all), Loop(advance_all)
+
+
+@functools.cache
+def _view_loops() -> tuple[Loop, Loop]:
+    def observe_all(lens: Lens, histories: Any, memory: Any, seat: int, out: Any) -> None:
+        for m in range(len(out)):
+            out[m] = observe(lens, histories[m], seat, memory[m, HOLDER])
+
+    def index_all(lens: Lens, histories: Any, seat: int, actions: Any) -> None:
+        for m in range(len(actions)):
+            actions[m] = posted_index(lens, actions[m], histories[m], seat)
+
+    return Loop(observe_all), Loop(index_all)
+
+
+@functools.cache
+def _rule_loop(rule: Callable[..., int]) -> Loop:
+    def post_all(
+        terms: Any, histories: Any, memory: Any, seat: int, own: Any, draws: Any, out: Any
+    ) -> None:
+        for m in range(len(out)):
+            out[m] = rule(terms, histories[m], seat, memory[m, HOLDER], own[m], draws[m])
+
+    return Loop(post_all)
+
+
+class Batch:
+    """`size` copies of one market. Like `Game`, it trusts its caller's indices."""
+
+    def __init__(self, market: Market, size: int) -> None:
+        self.market, self.size = market, size
+        self.histories = np.zeros((size, HISTORY, market.n_sellers), np.int64)
+        self.memory = np.zeros((size, market.mechanism.memory_size()), np.int64)
+        self._stage, self._sales = as_arrays(market)
+        self._rules = market.mechanism.rules()
+
+    def restart(self, which: np.ndarray, histories: Any) -> None:
+        """Open a new episode in the markets numbered `which`."""
+        self.histories[which] = histories
+        _market_loops(type(self.market.mechanism))[0](self._rules, self.histories, self.memory, which)
+
+    def step(self, posted: np.ndarray, draws: np.ndarray) -> Outcomes:
+        """Trade in every market, at indices of shape (markets, sellers)."""
+        n = self.size
+        numbers = (np.empty(posted.shape), np.empty(posted.shape), np.empty(n), np.empty(n))
+        out = Outcomes(posted, *numbers, np.empty(n, np.int64), np.empty(n, bool))
+        advance_all = _market_loops(type(self.market.mechanism))[1]
+        advance_all(self._rules, self._stage, self._sales, self.histories, self.memory, draws, out)
+        return out
+
+    def states(self, lens: Lens, seat: int) -> np.ndarray:
+        """What the seller in `seat` sees in each market."""
+        states = np.empty(self.size, np.int64)
+        _view_loops()[0](lens, self.histories, self.memory, seat, states)
+        return states
+
+    def indices(self, lens: Lens, seat: int, actions: np.ndarray) -> np.ndarray:
+        """The price index that each market's action posts."""
+        indices = actions.astype(np.int64)
+        _view_loops()[1](lens, self.histories, seat, indices)
+        return indices
+
+
+class Crowd:
+    """One seller in one seat of every market of a batch, with separate memory in each."""
+
+    def __init__(self, seller: Seller, batch: Batch, seat: int) -> None:
+        self.seller: Any = seller
+        self.batch, self.seat = batch, seat
+        self._memory = np.zeros((batch.size, 1), np.int64)
+        if follows_rule(seller):
+            self._terms, self._copies = self.seller.terms(batch.market, seat), []
+        else:
+            self._copies = [copy.deepcopy(seller) for _ in range(batch.size)]
+
+    def restart(self, which: np.ndarray, rng: np.random.Generator) -> None:
+        self._memory[which], self._rng = 0, rng
+        for m in which if self._copies else ():
+            self._copies[m].reset(self.batch.market, self.seat, rng)
+
+    def post(self) -> np.ndarray:
+        batch = self.batch
+        if self._copies:
+            seen = zip(batch.histories.tolist(), batch.memory[:, HOLDER].tolist(), strict=True)
+            pairs = zip(self._copies, seen, strict=True)
+            return np.array([checked_post(one, batch.market, *its) for one, its in pairs])
+        out, draws = np.empty(batch.size, np.int64), self._rng.random(batch.size)
+        post_all = _rule_loop(self.seller.rule)
+        post_all(self._terms, batch.histories, batch.memory, self.seat, self._memory, draws, out)
+        return out

@@ -1,0 +1,1 @@
+"""The market as PettingZoo and Gymnasium environments."""

@@ -1,0 +1,24 @@
+"""Mechanisms, and the parts that a new one is built from."""
+
+from bertrand_env.mechanisms.base import Mechanism
+from bertrand_env.mechanisms.order_book import OrderBook
+from bertrand_env.mechanisms.prominence import DynamicProminence, Prominence
+from bertrand_env.rules.demand import EVERYONE, NOBODY, cheapest, sell_committed, sell_spot
+from bertrand_env.rules.period import HOLDER
+
+__all__ = [
+    "EVERYONE",
+    "HOLDER",
+    "NOBODY",
+    "DynamicProminence",
+    "Mechanism",
+    "OrderBook",
+    "Prominence",
+    "cheapest",
+    "sell_committed",
+    "sell_spot",
+]
+
+MECHANISMS: dict[str, type[Mechanism]] = {
+    kind.name: kind for kind in (Mechanism, OrderBook, Prominence, DynamicProminence)
+}

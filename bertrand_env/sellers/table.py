@@ -1,0 +1,48 @@
+"""A seller that plays from a table with one row for each state."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from bertrand_env.market import Market
+from bertrand_env.rules.demand import Ints
+from bertrand_env.rules.period import observe, posted_index
+from bertrand_env.sellers.base import RuleSeller, pick
+from bertrand_env.settings import InputError
+from bertrand_env.view import View, lens_of
+
+
+class TableSeller(RuleSeller):
+    """One seat of a `Policy`. `q` is None where only its actions or their chances are known."""
+
+    def __init__(self, chances: np.ndarray, view: View, q: np.ndarray | None = None) -> None:
+        self.chances, self.view, self.q = chances, view, q
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "TableSeller":
+        twin = copy.copy(self)  # the tables never change, so copies share them
+        rest = {name: value for name, value in vars(self).items() if name in ("rng", "_memory")}
+        vars(twin).update(copy.deepcopy(rest, memo))
+        return twin
+
+    def terms(self, market: Market, seat: int) -> Any:
+        needed = (self.view.n_states(market), self.view.n_actions(market))
+        if self.chances.shape != needed:
+            raise InputError(
+                f"this seller's table has shape {self.chances.shape}, but a market of "
+                f"{market.n_sellers} sellers and {market.n_prices} prices needs {needed}; "
+                "use the market that it was trained in"
+            )
+        return lens_of(self.view, market), self.chances
+
+    @staticmethod
+    def rule(terms: Any, history: Ints, seat: int, holder: int, memory: Ints, draw: float) -> int:
+        lens, chances = terms
+        action = pick(chances[observe(lens, history, seat, holder)], draw)
+        return posted_index(lens, action, history, seat)
+
+    def probabilities(self, history: Ints, holder: int) -> np.ndarray:
+        lens, chances = self._terms
+        row = chances[observe(lens, history, self.seat, holder)].astype(float)
+        indices = [posted_index(lens, action, history, self.seat) for action in range(len(row))]
+        return np.bincount(indices, row / row.sum(), self.market.n_prices)

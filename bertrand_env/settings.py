@@ -1,0 +1,134 @@
+"""Settings that check themselves, and the error that bad input raises."""
+
+import dataclasses
+import difflib
+import math
+import numbers
+import reprlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+MAX_SEED = 2**63 - 1
+
+
+class InputError(ValueError):
+    """Bad input. The message names the value and what is allowed."""
+
+
+def _scalar(value: Any) -> Any:
+    if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
+        return value.item()
+    return value
+
+
+def _refuse(name: str, allowed: str, value: Any) -> InputError:
+    return InputError(f"{name} must be {allowed}; got {reprlib.repr(value)}")
+
+
+def whole(name: str, value: Any, low: float = 0, high: float = MAX_SEED) -> int:
+    """Return `value` as an int from `low` to `high`."""
+    value = _scalar(value)
+    if isinstance(value, bool) or not isinstance(value, int) or not low <= value <= high:
+        raise _refuse(name, f"a whole number from {low:,} to {high:,}", value)
+    return value
+
+
+def number(name: str, value: Any, low: float = -1e12, high: float = 1e12) -> float:
+    """Return `value` as a float from `low` to `high`."""
+    value = _scalar(value)
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not real or not low <= value <= high:
+        raise _refuse(name, f"a number from {low:g} to {high:g}", value)
+    return float(value) + 0.0  # -0.0 and 0.0 must give one run key
+
+
+def flag(name: str, value: Any) -> bool:
+    """Return `value`, which must be True or False."""
+    value = _scalar(value)
+    if not isinstance(value, bool):
+        raise _refuse(name, "True or False", value)
+    return value
+
+
+def sequence(name: str, value: Any) -> list[Any]:
+    """Return the items of a list, tuple, range or array."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if not isinstance(value, list | tuple | range):
+        raise _refuse(name, "a list", value)
+    return list(value)
+
+
+def one_of(name: str, value: Any, options: Iterable[str]) -> str:
+    """Return `value` if it is among `options`; otherwise name the nearest one."""
+    options = list(options)
+    if isinstance(value, str) and value in options:
+        return value
+    near = difflib.get_close_matches(str(value)[:100].lower(), options, n=1, cutoff=0.5)
+    hint = f" Did you mean {near[0]!r}?" if near else ""
+    raise InputError(f"unknown {name} {reprlib.repr(value)}.{hint} Allowed: {', '.join(options)}")
+
+
+def setting(default: Any, help: str, **limits: Any) -> Any:
+    """Declare a setting once: its default, its help, and `low` and `high` or `choices`.
+
+    The default's type is the setting's type. A tuple holds values of its first item's type.
+    """
+    return dataclasses.field(default=default, metadata={"help": help, "limits": limits})
+
+
+def redefault(owner: Any, name: str, default: Any) -> Any:
+    """A base class's setting with another default."""
+    return dataclasses.field(default=default, metadata=owner.__dataclass_fields__[name].metadata)
+
+
+def _checked(name: str, value: Any, like: Any, limits: Mapping[str, Any]) -> Any:
+    if isinstance(like, bool):
+        return flag(name, value)
+    if isinstance(like, int):
+        if isinstance(value, float) and value.is_integer():  # steps = 1e6
+            value = int(value)
+        return whole(name, value, **{"low": -MAX_SEED, **limits})
+    if isinstance(like, float):
+        return number(name, value, **limits)
+    if isinstance(like, str):
+        if "choices" in limits:
+            return one_of(name, value, limits["choices"])
+        if not isinstance(value, str):
+            raise _refuse(name, "text", value)
+    if isinstance(like, tuple) and like:
+        items = [value] if isinstance(_scalar(value), int | float | str) else sequence(name, value)
+        return tuple(_checked(f"each of {name}", item, like[0], limits) for item in items)
+    return value
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """A frozen dataclass whose fields are checked and normalised when it is built."""
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value, limits = getattr(self, field.name), field.metadata.get("limits", {})
+            object.__setattr__(self, field.name, _checked(field.name, value, field.default, limits))
+
+    @classmethod
+    def defaults(cls) -> dict[str, Any]:
+        """Each setting's name and default."""
+        return {field.name: field.default for field in dataclasses.fields(cls)}
+
+    @classmethod
+    def pick(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """Those of `settings` that belong to this class."""
+        return {name: settings[name] for name in cls.defaults() if name in settings}
+
+    def settings(self) -> dict[str, Any]:
+        """Each setting's name and value."""
+        return {name: getattr(self, name) for name in self.defaults()}
+
+
+def in_bytes(size: float) -> str:
+    """A byte count in words, for messages about size limits."""
+    power = min(int(math.log10(max(size, 1)) // 3), 5)
+    return f"{size / 1000**power:,.1f} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"

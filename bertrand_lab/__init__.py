@@ -1,0 +1,56 @@
+"""What we ask of sellers: studies, diagnostics, theory, audits and reports.
+
+Names load on first use, so that the command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bertrand_lab.comparison import channel_table, compare
+    from bertrand_lab.diagnostics.summary import diagnose
+    from bertrand_lab.replication.shipped import load_shipped, shipped_results
+    from bertrand_lab.report.page import write_report
+    from bertrand_lab.results import Results, load_results
+    from bertrand_lab.round_robin import tournament
+    from bertrand_lab.studies.runner import plan_study, run_study
+    from bertrand_lab.studies.study import Study, load_study
+
+__all__ = [
+    "Results",
+    "Study",
+    "channel_table",
+    "compare",
+    "diagnose",
+    "load_results",
+    "load_shipped",
+    "load_study",
+    "plan_study",
+    "run_study",
+    "shipped_results",
+    "tournament",
+    "write_report",
+]
+
+_MODULES = (
+    "studies.study",
+    "studies.runner",
+    "diagnostics.summary",
+    "results",
+    "comparison",
+    "replication.shipped",
+    "round_robin",
+    "report.page",
+)
+
+
+def __getattr__(name: str) -> Any:
+    for module in _MODULES if name in __all__ else ():
+        found = getattr(importlib.import_module(f"{__name__}.{module}"), name, None)
+        if found is not None:
+            return found
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

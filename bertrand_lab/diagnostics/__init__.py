@@ -1,0 +1,22 @@
+"""Instruments that explain prices. Each takes a `Lineup`, so it serves any kind of seller."""
+
+from bertrand_lab.diagnostics.best_response import best_deviations, exact_best_responses
+from bertrand_lab.diagnostics.lineup import Lineup
+from bertrand_lab.diagnostics.rollouts import cycle, high_starts, rollout
+from bertrand_lab.diagnostics.shocks import forced_deviations, held_shocks, impulse_responses
+from bertrand_lab.diagnostics.strategy import cut_advantage, policy_in_words, policy_map
+
+__all__ = [
+    "Lineup",
+    "best_deviations",
+    "cut_advantage",
+    "cycle",
+    "exact_best_responses",
+    "forced_deviations",
+    "held_shocks",
+    "high_starts",
+    "impulse_responses",
+    "policy_in_words",
+    "policy_map",
+    "rollout",
+]

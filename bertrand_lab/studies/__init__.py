@@ -1,0 +1,1 @@
+"""Studies: what to train, where runs are kept, and who trains them."""

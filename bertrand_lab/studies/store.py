@@ -1,0 +1,114 @@
+"""The run store: a folder with one policy file for each run, and a list of cells for each study."""
+
+import contextlib
+import hashlib
+import json
+import re
+import time
+import uuid
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bertrand_env import InputError, Policy, load_policy
+from bertrand_env.files import DamagedFile, PathLike, as_path, check_format, write_whole
+from bertrand_env.settings import one_of
+from bertrand_lab.studies.study import MAX_RUNS, Study
+
+FORMAT = 1
+ABANDONED_AFTER = 3600  # seconds; a younger draft may belong to another command
+
+
+class Entry(NamedTuple):
+    """A cell as its study lists it. Reading this needs no learner, and outlives its revision."""
+
+    key: str
+    settings: dict[str, Any]
+    seeds: range
+    baseline: str
+
+
+def entries_of(study: Study) -> list[Entry]:
+    return [Entry(c.key, c.settings(), seeds, c.baseline().key) for c, seeds in study.cells.items()]
+
+
+class Store:
+    """Every write is atomic, and any two writers of one run write the same results."""
+
+    def __init__(self, folder: PathLike) -> None:
+        self.folder = as_path("folder", folder)
+
+    def path(self, key: str, seed: int) -> Path:
+        return self.folder / "runs" / key / f"seed-{seed}.npz"
+
+    def load(self, entry: Entry, seed: int) -> Policy | None:
+        """A stored run, or None. One that is not what its name says counts as damaged."""
+        path = self.path(entry.key, seed)
+        if not path.exists():
+            return None
+        policy = load_policy(path)
+        stored = policy.run.get("settings")
+        same = isinstance(stored, dict) and all(entry.settings.get(k, v) == v for k, v in stored.items())
+        if not same or (policy.run.get("key"), policy.run.get("seed")) != (entry.key, seed):
+            raise DamagedFile(f"{path} holds a run of other settings or another seed")
+        return policy
+
+    def set_aside(self, key: str, seed: int) -> Path:
+        """Move a run's file out of the way, keeping it."""
+        target = self.folder / "damaged" / f"{key}-seed-{seed}-{uuid.uuid4().hex[:6]}.npz"
+        target.parent.mkdir(exist_ok=True)
+        with contextlib.suppress(FileNotFoundError):  # another command was first
+            self.path(key, seed).rename(target)
+        return target
+
+    def remove_drafts(self) -> None:
+        """Delete the half-written files that killed commands left."""
+        for draft in self.folder.glob("runs/*/.*.part"):
+            with contextlib.suppress(OSError):
+                if time.time() - draft.stat().st_mtime > ABANDONED_AFTER:
+                    draft.unlink()
+
+    def record(self, study: Study) -> None:
+        """List a study's cells, in place of the last list under its name."""
+        cells = [e._asdict() | {"seeds": [e.seeds[0], e.seeds[-1]]} for e in entries_of(study)]
+        listing = {"format": FORMAT, "name": study.name, "recorded": time.time(), "cells": cells}
+        digest = hashlib.sha256(study.name.encode()).hexdigest()[:12]
+        write_whole(self.folder / "studies" / f"{digest}.json", json.dumps(listing, indent=1).encode())
+
+    def listing(self, name: str | None) -> tuple[str, list[Entry]]:
+        """The name and cells of a study in this folder, by default the last one run."""
+        paths = sorted(self.folder.glob("studies/*.json"))
+        if not paths:
+            raise InputError(f"{self.folder} holds no study; give the --out folder of run or compare")
+        listings, errors = {}, []
+        for path in paths:
+            try:
+                recorded, title, entries = _read_listing(path)
+                listings[title] = (recorded, entries)
+            except DamagedFile as error:
+                errors.append(error)
+        if errors and name not in listings:
+            raise errors[0]
+        name = max(listings, key=lambda n: listings[n][0]) if name is None else one_of("study", name, listings)
+        return name, listings[name][1]
+
+
+def _read_listing(path: Path) -> tuple[float, str, list[Entry]]:
+    try:
+        listing = json.loads(path.read_bytes())
+        check_format(path, listing, FORMAT)
+        entries = [
+            Entry(c["key"], dict(c["settings"]), range(c["seeds"][0], c["seeds"][1] + 1), c["baseline"])
+            for c in listing["cells"]
+        ]
+        keys = {entry.key for entry in entries}
+        for entry in entries:
+            named = re.fullmatch(r"[\w-]+", entry.key) and {"agent", "mechanism"} <= entry.settings.keys()
+            if not named or entry.baseline not in keys or len(entry.seeds) > MAX_RUNS:
+                raise ValueError(f"cell {entry.key!r} is incomplete")
+        return float(listing["recorded"]), str(listing["name"]), entries
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, OverflowError, RecursionError) as error:
+        raise DamagedFile(
+            f"{path} is damaged ({error!r}); run the study again to rewrite it. No run is lost"
+        ) from None
