@@ -42,7 +42,7 @@ def register_agent(kind: _Kind) -> _Kind:
 
 def register_mechanism(kind: _Kind) -> _Kind:
     """Add a `Mechanism` subclass under its `name`."""
-    taken = {name for other in (Market, *AGENTS.values()) for name in other.defaults()}
+    taken = {*Market.defaults(), *(name for agent in AGENTS.values() for name in agent.defaults())}
     _check_settings(kind, Mechanism, taken)
     return _add(MECHANISMS, kind)
 

@@ -46,8 +46,8 @@ def sb3_table(model: Any, n_states: int, stochastic: bool) -> Table:
     onehot = space.shape != ()
     if (space.shape != (n_states,)) if onehot else (space.n != n_states):
         raise InputError(
-            f"the model observes {space}, but this market and view have {n_states} states; pass the "
-            f"market and view it was trained with. If it sees stacked frames: {MEMORY}"
+            f"the model observes {space}, but this market and view have {n_states} states; pass "
+            f"the market and view it was trained with. If it sees stacked frames: {MEMORY}"
         )
     values = hasattr(policy, "q_net")
     if not values and not hasattr(policy, "get_distribution"):
@@ -76,19 +76,25 @@ def _module_table(module: Any, n_states: int, onehot: bool, stochastic: bool) ->
     like, was_training = next(module.parameters(), torch.zeros(1)), module.training
 
     def answer(observations: np.ndarray) -> np.ndarray:
-        seen = torch.as_tensor(observations, device=like.device, dtype=like.dtype if onehot else None)
+        seen = torch.as_tensor(
+            observations, device=like.device, dtype=like.dtype if onehot else None
+        )
         try:
             with torch.no_grad():
                 out = module(seen)
         except RuntimeError as error:
-            raise InputError(f"the module cannot take inputs of shape {tuple(seen.shape)}: {error}") from error
+            raise InputError(
+                f"the module cannot take inputs of shape {tuple(seen.shape)}: {error}"
+            ) from error
         if not isinstance(out, torch.Tensor):
             raise InputError(f"the module must return one tensor; got {type(out).__name__}")
         return np.asarray((out.softmax(-1) if stochastic else out).cpu().double())
 
     try:
         module.eval()
-        return _ask(answer, n_states, onehot, "the module"), "probabilities" if stochastic else "values"
+        return _ask(
+            answer, n_states, onehot, "the module"
+        ), "probabilities" if stochastic else "values"
     finally:
         module.train(was_training)
 
@@ -138,7 +144,10 @@ def as_policy(
     if not isinstance(market, Market) or not isinstance(view, View):
         raise InputError(f"as_policy needs a Market and a View; got {market!r} and {view!r}")
     onehot = one_of("observation", observation, ("onehot", "index")) == "onehot"
-    stochastic, shape = flag("stochastic", stochastic), (view.n_states(market), view.n_actions(market))
+    stochastic, shape = (
+        flag("stochastic", stochastic),
+        (view.n_states(market), view.n_actions(market)),
+    )
     check_size("a table", view, market, 16 * shape[1] * market.n_sellers + 2048 * onehot)
     several = isinstance(models, list | tuple)
     tables = []
@@ -150,6 +159,8 @@ def as_policy(
         elif callable(model):
             tables.append(_function_table(model, shape, onehot, stochastic))
         else:
-            raise InputError(f"a model must be an SB3 model, a torch module or a function; got {model!r}")
+            raise InputError(
+                f"a model must be an SB3 model, a torch module or a function; got {model!r}"
+            )
     q, kind = common_kind(tables if several else tables * market.n_sellers)
     return Policy(q, market, view, kind)

@@ -20,7 +20,9 @@ MAX_TUNED_ACTIONS = 64
 class DQNSettings(Learner):
     """Double DQN with Adam, Huber loss, elementwise clipping and a hard target update."""
 
-    hidden: tuple[int, ...] = setting((128, 128), "The two hidden layers' widths.", low=1, high=2048)
+    hidden: tuple[int, ...] = setting(
+        (128, 128), "The two hidden layers' widths.", low=1, high=2048
+    )
     learning_rate: float = setting(1e-4, "Step size.", low=0, high=1e6)
     discount: float = setting(0.95, "Discount factor; 0 makes sellers myopic.", low=0, high=0.9999)
     batch_size: int = setting(64, "Transitions in a minibatch.", low=1, high=4096)
@@ -46,7 +48,7 @@ class DQNSettings(Learner):
         check_size("networks", self, market, market.n_sellers * per_state)
 
     def initial_weights(self, market: Market, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        """PyTorch's default, uniform within 1 / sqrt(fan in), drawn here so both trainers share it."""
+        """PyTorch's default, uniform within 1 / sqrt(fan in), drawn here for both trainers."""
         sizes = (self.n_states(market), *self.hidden, self.n_actions(market))
         weights = {}
         for layer, (fan_in, fan_out) in enumerate(itertools.pairwise(sizes)):
@@ -95,7 +97,9 @@ class TorchDQN(DQNSettings):
 
     def agents(self, market: Market, chance: Streams) -> list[Agent]:
         weights = [self.initial_weights(market, chance.weights) for _ in range(market.n_sellers)]
-        return [_readable().DQNAgent(self, each, chance.exploration, chance.replay) for each in weights]
+        return [
+            _readable().DQNAgent(self, each, chance.exploration, chance.replay) for each in weights
+        ]
 
 
 def _readable() -> Any:
@@ -107,5 +111,7 @@ def load_network(policy: Policy, seat: int) -> Any:
     kept, prefix = getattr(policy, "weights", {}), f"{seat}/"
     weights = {name.removeprefix(prefix): kept[name] for name in kept if name.startswith(prefix)}
     if "4.bias" not in weights:
-        raise InputError(f"the policy has no DQN weights for seat {seat!r}; train with --keep-weights")
+        raise InputError(
+            f"the policy has no DQN weights for seat {seat!r}; train with --keep-weights"
+        )
     return _readable().q_network(weights)

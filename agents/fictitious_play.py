@@ -8,7 +8,7 @@ from bertrand_env.settings import number
 
 
 class FictitiousPlay(Seller):
-    """Best-responds to all the rival prices seen this episode, and explores with chance `epsilon`."""
+    """Best-responds to the rival prices seen this episode; explores with chance `epsilon`."""
 
     def __init__(self, epsilon: float = 0.05) -> None:
         self.epsilon = number("epsilon", epsilon, 0, 1)

@@ -5,7 +5,7 @@ import dataclasses
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -134,7 +134,9 @@ def play_and_learn(
                 losses.append(agent.learn(Transition(state, action, *outcome)))
             info, known = infos["seller_0"], [loss for loss in losses if loss is not None]
             profit = sum(rewards.values()) / len(agents)
-            curve.add((1, info["realized_price"], profit, info["book_active"], sum(known), len(known)))
+            curve.add(
+                (1, info["realized_price"], profit, info["book_active"], sum(known), len(known))
+            )
             states = following if env.agents else env.reset()[0]
             if progress and (step % 500 == 0 or step == plan.steps):
                 progress(step)

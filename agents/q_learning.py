@@ -31,7 +31,9 @@ class QLearning(Learner):
     discount: float = setting(0.95, "Discount factor; 0 makes sellers myopic.", low=0, high=0.9999)
     epsilon_start: float = setting(1.0, "Chance of a random action at first.", low=0, high=1)
     epsilon_end: float = setting(0.0, "Chance of a random action in the limit.", low=0, high=1)
-    epsilon_decay: float = setting(250_000.0, "Periods in which exploration falls by a factor e.", low=1)
+    epsilon_decay: float = setting(
+        250_000.0, "Periods in which exploration falls by a factor e.", low=1
+    )
     stable_periods: int = setting(100_000, "Periods with no greedy change that end a run.", low=1)
 
     def train(self, market: Market, seed: int, progress: Progress | None = None) -> Policy:
@@ -40,7 +42,9 @@ class QLearning(Learner):
         return train(self, Tables, market, seed, progress)
 
     def estimate_seconds(self, market: Market) -> float:
-        return min(self.steps, 8 * self.epsilon_decay + self.stable_periods) * 1e-7 * market.n_sellers
+        return (
+            min(self.steps, 8 * self.epsilon_decay + self.stable_periods) * 1e-7 * market.n_sellers
+        )
 
     def initial_values(self, market: Market, seat: int) -> np.ndarray:
         """Each price's mean spot profit against uniform rivals, over (1 - discount).

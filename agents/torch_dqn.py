@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def q_network(weights: Mapping[str, np.ndarray]) -> nn.Sequential:
     """states -> hidden -> hidden -> actions, with ReLU between, holding a copy of `weights`."""
     first, second, third = (
-        nn.Linear(*reversed(weights[f"{layer}.weight"].shape), device="meta") for layer in (0, 2, 4)  # type: ignore[misc]
+        nn.Linear(*reversed(weights[f"{layer}.weight"].shape), device="meta") for layer in (0, 2, 4)
     )
     network = nn.Sequential(first, nn.ReLU(), second, nn.ReLU(), third)
     tensors = {name: torch.tensor(np.ascontiguousarray(array)) for name, array in weights.items()}
@@ -52,7 +52,9 @@ class DQNAgent(Agent):
 
     def one_hot(self, states: np.ndarray) -> torch.Tensor:
         ids = torch.as_tensor(states, device=self.settings.device)
-        return torch.zeros(len(ids), self.n_states, device=ids.device).scatter_(1, ids[:, None], 1.0)
+        return torch.zeros(len(ids), self.n_states, device=ids.device).scatter_(
+            1, ids[:, None], 1.0
+        )
 
     def act(self, state: int) -> int:
         s = self.settings
@@ -87,7 +89,7 @@ class DQNAgent(Agent):
         values = self.network(self.one_hot(states)).gather(1, taken)
         loss = functional.huber_loss(values, targets, delta=s.huber_threshold)
         self.optimiser.zero_grad()
-        loss.backward()  # type: ignore[no-untyped-call]
+        loss.backward()
         nn.utils.clip_grad_value_(self.network.parameters(), s.gradient_clip)
         self.optimiser.step()
         return loss.item()
@@ -104,4 +106,6 @@ class DQNAgent(Agent):
             return torch.cat([self.network(self.one_hot(chunk)) for chunk in chunks]).cpu().numpy()
 
     def weights(self) -> dict[str, np.ndarray]:
-        return {name: value.cpu().numpy().copy() for name, value in self.network.state_dict().items()}
+        return {
+            name: value.cpu().numpy().copy() for name, value in self.network.state_dict().items()
+        }

@@ -10,11 +10,10 @@ from numba.core.errors import NumbaError
 
 from bertrand_env.jit import as_arrays, compiled
 from bertrand_env.market import Market
-from bertrand_env.mechanisms import Mechanism
 from bertrand_env.rules.demand import profit, realized_price
 from bertrand_env.rules.period import HOLDER, Lens, advance, begin, observe, posted_index
 from bertrand_env.rules.strategic import HISTORY
-from bertrand_env.sellers.base import Seller, checked_post, follows_rule
+from bertrand_env.sellers.base import RuleSeller, Seller, checked_post, follows_rule
 
 
 class Loop:
@@ -44,9 +43,7 @@ class Outcomes(NamedTuple):
 
 
 @functools.cache
-def _market_loops(mechanism: type[Mechanism]) -> tuple[Loop, Loop]:
-    start, allocate = mechanism.start, mechanism.allocate
-
+def _market_loops(start: Any, allocate: Any) -> tuple[Loop, Loop]:
     def begin_all(rules: Any, histories: Any, memory: Any, which: Any) -> None:
         for m in which:
             begin(start, rules, histories[m], memory[m])
@@ -95,23 +92,26 @@ class Batch:
     """`size` copies of one market. Like `Game`, it trusts its caller's indices."""
 
     def __init__(self, market: Market, size: int) -> None:
-        self.market, self.size = market, size
+        self.market, self.size, mechanism = market, size, market.mechanism
         self.histories = np.zeros((size, HISTORY, market.n_sellers), np.int64)
         self.memory = np.zeros((size, market.mechanism.memory_size()), np.int64)
         self._stage, self._sales = as_arrays(market)
-        self._rules = market.mechanism.rules()
+        self._rules, self._loops = (
+            mechanism.rules(),
+            _market_loops(mechanism.start, mechanism.allocate),
+        )
 
     def restart(self, which: np.ndarray, histories: Any) -> None:
         """Open a new episode in the markets numbered `which`."""
         self.histories[which] = histories
-        _market_loops(type(self.market.mechanism))[0](self._rules, self.histories, self.memory, which)
+        self._loops[0](self._rules, self.histories, self.memory, which)
 
     def step(self, posted: np.ndarray, draws: np.ndarray) -> Outcomes:
         """Trade in every market, at indices of shape (markets, sellers)."""
         n = self.size
         numbers = (np.empty(posted.shape), np.empty(posted.shape), np.empty(n), np.empty(n))
         out = Outcomes(posted, *numbers, np.empty(n, np.int64), np.empty(n, bool))
-        advance_all = _market_loops(type(self.market.mechanism))[1]
+        advance_all = self._loops[1]
         advance_all(self._rules, self._stage, self._sales, self.histories, self.memory, draws, out)
         return out
 
@@ -132,11 +132,11 @@ class Crowd:
     """One seller in one seat of every market of a batch, with separate memory in each."""
 
     def __init__(self, seller: Seller, batch: Batch, seat: int) -> None:
-        self.seller: Any = seller
         self.batch, self.seat = batch, seat
         self._memory = np.zeros((batch.size, 1), np.int64)
-        if follows_rule(seller):
-            self._terms, self._copies = self.seller.terms(batch.market, seat), []
+        if isinstance(seller, RuleSeller) and follows_rule(seller):
+            self._terms, self._copies = seller.terms(batch.market, seat), []
+            self._post_all = _rule_loop(seller.rule)
         else:
             self._copies = [copy.deepcopy(seller) for _ in range(batch.size)]
 
@@ -152,6 +152,7 @@ class Crowd:
             pairs = zip(self._copies, seen, strict=True)
             return np.array([checked_post(one, batch.market, *its) for one, its in pairs])
         out, draws = np.empty(batch.size, np.int64), self._rng.random(batch.size)
-        post_all = _rule_loop(self.seller.rule)
-        post_all(self._terms, batch.histories, batch.memory, self.seat, self._memory, draws, out)
+        self._post_all(
+            self._terms, batch.histories, batch.memory, self.seat, self._memory, draws, out
+        )
         return out

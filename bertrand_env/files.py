@@ -58,7 +58,9 @@ def check_writable(path: PathLike) -> None:
         write_whole(probe, b"")
     except OSError as error:
         reason = os.strerror(error.errno or 0)
-        raise InputError(f"cannot write in {path.parent}: {reason}; choose another folder") from None
+        raise InputError(
+            f"cannot write in {path.parent}: {reason}; choose another folder"
+        ) from None
     probe.unlink()
 
 
@@ -84,7 +86,9 @@ def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray
     data = io.BytesIO(archive.read(member))  # reading it whole checks its CRC
     formats = np.lib.format
     first = formats.read_magic(data) == (1, 0)
-    shape, _, dtype = (formats.read_array_header_1_0 if first else formats.read_array_header_2_0)(data)
+    shape, _, dtype = (formats.read_array_header_1_0 if first else formats.read_array_header_2_0)(
+        data
+    )
     if dtype.hasobject:
         raise ValueError(f"{member.filename} holds pickled objects, which are never loaded")
     if math.prod(shape) * dtype.itemsize > member.file_size:

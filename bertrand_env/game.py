@@ -45,4 +45,6 @@ class Game:
         )
         profits = [profit(stage, sales, i) for i in range(len(posted))]
         price = realized_price(stage, posted, sales)
-        return Outcome(posted, profits, sales.quantity[:], price, sales.surplus[0], favoured, took_up)
+        return Outcome(
+            posted, profits, sales.quantity[:], price, sales.surplus[0], favoured, took_up
+        )

@@ -64,17 +64,17 @@ def compiled(loop: Callable[..., Any], variant: object = None) -> Callable[..., 
             register_jitable(forceinline=True, error_model="numpy", **counting)(function)
     cache = all(map(_is_ours, found))
     name = hashlib.sha256(repr(variant).encode())
-    constants = (Stage, observe, rival_index)  # their modules' numbers are compiled in too
-    for function in (compiled, loop, *constants, *found) if cache else ():
+    constants: Any = (Stage, observe, rival_index)  # their modules' numbers are compiled in too
+    for function in [*constants, compiled, loop, *found] if cache else ():
         name.update(function.__qualname__.encode() + _source(inspect.getmodule(function)))
     source: Any = loop
     copy = types.FunctionType(source.__code__, source.__globals__, closure=source.__closure__)
     copy.__qualname__ = f"{loop.__name__}_{name.hexdigest()[:16]}"
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": not cache}
     try:
-        return numba.njit(cache=cache, **options)(copy)  # type: ignore[no-any-return]
+        return numba.njit(cache=cache, **options)(copy)
     except RuntimeError:  # no folder to cache in
-        return numba.njit(**options)(copy)  # type: ignore[no-any-return]
+        return numba.njit(**options)(copy)
 
 
 def as_arrays(market: Market) -> tuple[Stage, Sales]:

@@ -12,7 +12,16 @@ from bertrand_env.equilibrium import joint_profit_markup, nash_markups
 from bertrand_env.mechanisms import MECHANISMS, Mechanism, OrderBook
 from bertrand_env.rules.demand import EVERYONE, Sales, Stage, profit, realized_price, sell_spot
 from bertrand_env.rules.strategic import HISTORY
-from bertrand_env.settings import InputError, Settings, flag, number, one_of, sequence, setting, whole
+from bertrand_env.settings import (
+    InputError,
+    Settings,
+    flag,
+    number,
+    one_of,
+    sequence,
+    setting,
+    whole,
+)
 
 MAX_SELLERS = 6
 PRICE_LIMIT = 1e6
@@ -60,9 +69,7 @@ class Market(Settings):
                 "make_market(mechanism=...) takes a name"
             )
         if not 2 <= self.n_sellers <= MAX_SELLERS:
-            raise InputError(
-                f"costs must list 2 to {MAX_SELLERS} sellers; got {self.n_sellers}: {self.costs[:9]}"
-            )
+            raise InputError(f"costs must list 2 to {MAX_SELLERS} sellers; got {self.costs[:9]}")
         if len(self.qualities) not in (1, self.n_sellers):
             raise InputError(
                 f"qualities must hold 1 or {self.n_sellers} values, as costs does; "
@@ -179,7 +186,8 @@ def mechanism_named(name: Any) -> type[Mechanism]:
 
 def market_keywords() -> list[str]:
     """Every keyword that `make_market` knows, under any catalogued mechanism."""
-    names = [name for kind in (Market, *MECHANISMS.values()) for name in kind.defaults()]
+    kinds: list[type[Settings]] = [Market, *MECHANISMS.values()]
+    names = [name for kind in kinds for name in kind.defaults()]
     return list(dict.fromkeys(["order_book", *names]))
 
 

@@ -26,7 +26,9 @@ def _numbers(name: str, value: Any, shape: tuple[int, ...], axes: str) -> np.nda
         array = np.array(None)
     if array.dtype.kind not in "fiub":
         raise InputError(f"{name} must be an array of real numbers; got {array.dtype}")
-    if array.ndim != len(shape) or any(n not in (-1, m) for n, m in zip(shape, array.shape, strict=True)):
+    if array.ndim != len(shape) or any(
+        n not in (-1, m) for n, m in zip(shape, array.shape, strict=True)
+    ):
         raise InputError(f"{name} must have shape {shape} ({axes}); got {array.shape}")
     return array
 

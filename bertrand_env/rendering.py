@@ -69,7 +69,9 @@ class Screen:
     def _words(self, frame: Frame) -> list[str]:
         market, outcome = self.market, frame.outcome
         owner = "nobody" if outcome.favoured == NOBODY else f"seller_{outcome.favoured}"
-        lines = [f"period {frame.period}: realized price {outcome.realized_price:.3f}, book: {owner}"]
+        lines = [
+            f"period {frame.period}: realized price {outcome.realized_price:.3f}, book: {owner}"
+        ]
         for seat, view in enumerate(self.views):
             price = f"{market.prices[outcome.posted[seat]]:.2f}"
             seen = view.describe_state(market, frame.states[seat])
@@ -89,7 +91,9 @@ class Screen:
         marks = {"Nash": market.nash, "monopoly": market.monopoly}
         named = {row_of[market.nearest_index(s.realized_price)]: name for name, s in marks.items()}
         lines = []
-        for row, price in reversed(list(enumerate(np.linspace(market.prices[0], market.prices[-1], rows)))):
+        for row, price in reversed(
+            list(enumerate(np.linspace(market.prices[0], market.prices[-1], rows)))
+        ):
             cells = ""
             for frame in frames:
                 here = [str(i) for i, k in enumerate(frame.outcome.posted) if row_of[k] == row]

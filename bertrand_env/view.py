@@ -49,7 +49,7 @@ class View(Settings):
         if self.sees != "prices":
             book = f"; {HOLDERS[state // N_STATES]}" if self.sees == "sighted" else ""
             return f"{decode(state % N_STATES)}{book}"
-        n, prices = market.n_sellers, []
+        n, prices = market.n_sellers, list[str]()
         for _ in range(n * self.memory):
             state, index = divmod(state, market.n_prices)
             prices.insert(0, f"{market.prices[index]:.2f}")

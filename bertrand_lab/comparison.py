@@ -40,27 +40,35 @@ class Comparison:
         name = "the order book" if self.mechanism == "order_book" else name
         lines = [
             f"Over {self.pairs} paired seed{'s' * (self.pairs > 1)}, the mean price is "
-            f"{self.baseline:.4f} without {name} and {self.order_book:.4f} with it; the Nash price is "
-            f"{self.nash:.4f}."
+            f"{self.baseline:.4f} without {name} and {self.order_book:.4f} with it; "
+            f"the Nash price is {self.nash:.4f}."
         ]
         if self.pairs == 1:
             lines.append(f"The difference is {self.difference:+.4f}. One pair gives no interval.")
         else:
-            verdict = "lowers prices" if high < 0 else "raises prices" if low > 0 else "has no clear effect"
+            verdict = (
+                "lowers prices"
+                if high < 0
+                else "raises prices"
+                if low > 0
+                else "has no clear effect"
+            )
             lines.append(
                 f"The difference is {self.difference:+.4f}, with a 95% interval of {low:+.4f} to "
                 f"{high:+.4f}: in this sample {name} {verdict}."
             )
         if math.isnan(self.gap_closed):
-            lines.append("The baseline is not above Nash, so the share of the gap closed is undefined.")
+            lines.append(
+                "The baseline is not above Nash, so the share of the gap closed is undefined."
+            )
         else:
             verb = "closes" if self.gap_closed >= 0 else "widens"
             by = f"{abs(self.gap_closed):.1%}"
             lines.append(f"On these means it {verb} the baseline's gap over Nash by {by}.")
         if self.pairs < FEW_PAIRS:
             lines.append(
-                "With so few pairs the interval is wide or unreliable, since single runs differ a lot; "
-                "the paper uses 100."
+                "With so few pairs the interval is wide or unreliable, since single runs "
+                "differ a lot; the paper uses 100."
             )
         return lines
 
@@ -95,7 +103,10 @@ def compare(results: Results, cell: str | None = None) -> Comparison:
     pairs = paired(results.prices(labels), labels, "price")
     market = results.policy(labels[1], int(pairs.index[0])).market
     before, after = mean_interval(pairs["baseline"]), mean_interval(pairs["treated"])
-    effect, nash = paired_difference(pairs["treated"], pairs["baseline"]), market.nash.realized_price
+    effect, nash = (
+        paired_difference(pairs["treated"], pairs["baseline"]),
+        market.nash.realized_price,
+    )
     return Comparison(
         pairs=effect.n,
         baseline=before.mean,
@@ -119,16 +130,27 @@ def channel_table(results: Results, cell: str | None = None) -> pd.DataFrame:
     independent, as the paper does. The counts are of negative and positive differences.
     """
     labels = arms(results, cell)
-    forced, high = results.detail("forced_deviations", labels), results.detail("high_starts", labels)
+    forced, high = (
+        results.detail("forced_deviations", labels),
+        results.detail("high_starts", labels),
+    )
     measures = {part: paired(forced, labels, part, "start", "deviator") for part in DEVIATION_PARTS}
     measures["high_start_price"] = paired(high, labels, "price", "start")
     rows = []
     for measure, pairs in measures.items():
         cases = pairs["difference"].round(12)  # equal paths must not count as a sign
-        runs, effect, loose = cases.groupby("seed").mean().round(12), by_seed(pairs), mean_interval(cases)
+        runs, effect, loose = (
+            cases.groupby("seed").mean().round(12),
+            by_seed(pairs),
+            mean_interval(cases),
+        )
         row = {"measure": measure, **pairs.mean(), "low": effect.low, "high": effect.high}
         row |= {"case_low": loose.low, "case_high": loose.high}
         for unit, values in (("cases", cases), ("runs", runs)):
-            row |= {unit: len(values), f"{unit}_below": (values < 0).sum(), f"{unit}_above": (values > 0).sum()}
+            row |= {
+                unit: len(values),
+                f"{unit}_below": (values < 0).sum(),
+                f"{unit}_above": (values > 0).sum(),
+            }
         rows.append(row)
     return pd.DataFrame(rows)

@@ -20,6 +20,7 @@ from bertrand_lab.studies.workers import Failure
 
 log = logging.getLogger("bertrand")
 HEADLINES = ("price", "consumer_surplus", "profit", "book_active_share", "took_up_book_share")
+EFFECT_COLUMNS = ["cell", "runs", "mean", "median", "sd", "difference", "low", "high", "p_holm"]
 DETAILS = ("rollout", "held_shocks", "forced_deviations", "high_starts", "impulse_responses")
 
 
@@ -40,7 +41,9 @@ def _label(entry: Entry, varying: Sequence[str]) -> str:
     for name in varying:
         value = entry.settings.get(name)
         if value is not None and name not in ("agent", "mechanism"):
-            words.append(f"{name}={','.join(map(str, value)) if isinstance(value, list) else value}")
+            words.append(
+                f"{name}={','.join(map(str, value)) if isinstance(value, list) else value}"
+            )
     return " ".join(words)
 
 
@@ -103,20 +106,28 @@ class Results:
 
     def diagnostics(self, cells: Iterable[str] | None = None) -> pd.DataFrame:
         """Each run's `diagnose` summary."""
-        return self._by_run(cells, lambda cell: {s: d.summary for s, d in self._diagnosed(cell).items()})
+        return self._by_run(
+            cells, lambda cell: {s: d.summary for s, d in self._diagnosed(cell).items()}
+        )
 
     def detail(self, table: str, cells: Iterable[str] | None = None) -> pd.DataFrame:
         """One of a diagnosis's tables, or "curve" for learning curves, stacked over runs."""
-        frames = {}
+        frames: dict[tuple[str, int], pd.DataFrame] = {}
         for cell in self._chosen(cells):
             if one_of("table", table, [*DETAILS, "curve"]) == "curve":
                 curves = {s: p.curve for s, p in self.policies(cell) if p.curve is not None}
-                frames |= {(cell, s): pd.DataFrame(c, columns=CURVE_COLUMNS) for s, c in curves.items()}
+                frames |= {
+                    (cell, s): pd.DataFrame(c, columns=CURVE_COLUMNS) for s, c in curves.items()
+                }
             else:
                 frames |= {(cell, s): getattr(d, table) for s, d in self._diagnosed(cell).items()}
         if not frames:
             return pd.DataFrame(columns=["cell", "seed"])
-        return pd.concat(frames, names=["cell", "seed", None]).reset_index(["cell", "seed"]).reset_index(drop=True)
+        return (
+            pd.concat(frames, names=["cell", "seed", None])
+            .reset_index(["cell", "seed"])
+            .reset_index(drop=True)
+        )
 
     def effects(self, measure: str = "price") -> pd.DataFrame:
         """Each cell's mean of a measure, and its difference from its baseline, paired by seed.
@@ -125,7 +136,9 @@ class Results:
         """
         runs = self.prices() if measure in HEADLINES else self.diagnostics()
         one_of("measure", measure, runs.columns[len(self._varying) + 2 :])
-        values = {cell: rows.set_index("seed")[measure] for cell, rows in runs.groupby("cell", sort=False)}
+        values = {
+            cell: rows.set_index("seed")[measure] for cell, rows in runs.groupby("cell", sort=False)
+        }
         rows = []
         for cell, own in values.items():
             level, baseline = mean_interval(own), self._labels[self._entries[cell].baseline]
@@ -138,7 +151,9 @@ class Results:
                 row |= {"high": effect.high, "p_value": effect.p_value}
             rows.append(row)
         table = pd.DataFrame(rows)
-        table = table.reindex(columns=list(dict.fromkeys([*table, "difference", "low", "high", "p_value"])))
+        table = table.reindex(
+            columns=list(dict.fromkeys([*table, "difference", "low", "high", "p_value"]))
+        )
         return table.assign(p_holm=holm(table["p_value"]))
 
     def cross_play(self, cells: Iterable[str] | None = None) -> pd.DataFrame:
@@ -154,14 +169,26 @@ class Results:
             return rows
 
         rows = self._rows(cells, crossed)
-        return pd.DataFrame(rows, columns=[*self._key_names(), "rival_seed", "price", "cross_play_price"])
+        return pd.DataFrame(
+            rows, columns=[*self._key_names(), "rival_seed", "price", "cross_play_price"]
+        )
+
+    def _with_cross_play(self, cells: Iterable[str] | None = None) -> pd.DataFrame:
+        crossed = (
+            self.cross_play(cells).set_index(["cell", "seed"])["cross_play_price"].astype(float)
+        )
+        return self.diagnostics(cells).join(crossed, on=["cell", "seed"])
 
     def _focus(self, cell: str | None) -> tuple[str, str]:
         """A cell and its baseline; by default the paper's book, or else the first mechanism."""
         if cell is None:
             paper = {"mechanism": OrderBook.name, **OrderBook.defaults()}.items()
             ranks = {
-                label: (bool(self._measured(label)), paper <= entry.settings.items(), entry.key != entry.baseline)
+                label: (
+                    bool(self._measured(label)),
+                    paper <= entry.settings.items(),
+                    entry.key != entry.baseline,
+                )
                 for label, entry in self._entries.items()
             }
             cell = max(ranks, key=lambda label: ranks[label])
@@ -179,9 +206,13 @@ class Results:
 
     def _keys(self, cell: str) -> dict[str, Any]:
         values = {name: self._entries[cell].settings.get(name) for name in self._varying}
-        return {"cell": cell} | {k: tuple(v) if isinstance(v, list) else v for k, v in values.items()}
+        return {"cell": cell} | {
+            k: tuple(v) if isinstance(v, list) else v for k, v in values.items()
+        }
 
-    def _rows(self, cells: Iterable[str] | None, measure: Callable[[str], Any]) -> list[dict[str, Any]]:
+    def _rows(
+        self, cells: Iterable[str] | None, measure: Callable[[str], Any]
+    ) -> list[dict[str, Any]]:
         return [
             self._keys(cell) | {"seed": seed} | numbers
             for cell in self._chosen(cells)
@@ -191,12 +222,16 @@ class Results:
     def _by_run(self, cells: Iterable[str] | None, measure: Callable[[str], Any]) -> pd.DataFrame:
         rows = self._rows(cells, measure)
         if not rows:
-            raise InputError(f"the study {self.name!r} has no finished run to measure; run it first")
+            raise InputError(
+                f"the study {self.name!r} has no finished run to measure; run it first"
+            )
         return pd.DataFrame(rows)
 
     def _measured(self, cell: str) -> dict[int, dict[str, float]]:
         if cell not in self._headlines:
-            self._headlines[cell] = {s: headline(rollout(Lineup(p))) for s, p in self.policies(cell)}
+            self._headlines[cell] = {
+                s: headline(rollout(Lineup(p))) for s, p in self.policies(cell)
+            }
         return self._headlines[cell]
 
     def _diagnosed(self, cell: str) -> dict[int, Diagnosis]:
@@ -206,6 +241,6 @@ class Results:
 
 
 def load_results(folder: PathLike, study: str | None = None) -> Results:
-    """Open a study's folder. If several studies share it, `study` names one; by default the last."""
+    """Open a folder's study: the one named, or else the last one run."""
     store = Store(folder)
     return Results(*store.listing(study), store.load)

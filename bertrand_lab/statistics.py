@@ -31,7 +31,9 @@ def _sample(name: str, values: Any) -> np.ndarray:
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a list of numbers; got {values!r}") from None
     if sample.ndim != 1 or len(sample) == 0 or np.isinf(sample).any():
-        raise InputError(f"{name} must be a flat list of at least one finite number; got {values!r}")
+        raise InputError(
+            f"{name} must be a flat list of at least one finite number; got {values!r}"
+        )
     return sample
 
 

@@ -19,7 +19,9 @@ def read_text(path: Path, limit: int) -> str:
     if not path.is_file():
         raise InputError(f"{path} is not a file")
     if path.stat().st_size > limit:
-        raise InputError(f"{path} takes {in_bytes(path.stat().st_size)}; the limit is {in_bytes(limit)}")
+        raise InputError(
+            f"{path} takes {in_bytes(path.stat().st_size)}; the limit is {in_bytes(limit)}"
+        )
     data = path.read_bytes()
     encoding = next((name for mark, name in MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:4]:  # UTF-16 without its mark
@@ -29,7 +31,7 @@ def read_text(path: Path, limit: int) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"{path}, line {line}: byte {data[error.start]:#x} is not {encoding.removesuffix('-sig')} "
-            "text, and a legacy code page cannot be told from its bytes; save the file as UTF-8"
+            f"{path}, line {line}: byte {data[error.start]:#x} is not Unicode text, and a legacy "
+            "code page cannot be told from its bytes; save the file as UTF-8"
         ) from None
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text

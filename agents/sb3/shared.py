@@ -21,5 +21,7 @@ def shared_policy_env(markets: int = 1, **settings: Any) -> Any:
     first, names = envs[0], envs[0].possible_agents
     for space in (first.observation_space, first.action_space):
         if any(space(name) != space(names[0]) for name in names):
-            raise InputError("a shared policy needs the same sees, memory and actions for all sellers")
+            raise InputError(
+                "a shared policy needs the same sees, memory and actions for all sellers"
+            )
     return SharedVecEnv(envs, supersuit.pettingzoo_env_to_vec_env_v1)

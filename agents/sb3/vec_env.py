@@ -43,14 +43,18 @@ class SharedVecEnv(VecEnv):
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         steps = [market.step(a) for market, a in zip(self.markets, self._actions, strict=True)]
-        observations, rewards, truncated = (np.concatenate([s[k] for s in steps]) for k in (0, 1, 3))
+        observations, rewards, truncated = (
+            np.concatenate([s[k] for s in steps]) for k in (0, 1, 3)
+        )
         infos = [info for market in self.markets for info in market.par_env.last_infos]
         for info, ended in zip(infos, truncated, strict=True):
             info["TimeLimit.truncated"] = bool(ended)
         return observations, rewards, truncated.astype(bool), infos
 
     def _envs(self, indices: Any) -> list[Any]:
-        return [self.markets[i // self.sellers].par_env.unwrapped for i in self._get_indices(indices)]
+        return [
+            self.markets[i // self.sellers].par_env.unwrapped for i in self._get_indices(indices)
+        ]
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         return [getattr(env, attr_name) for env in self._envs(indices)]
@@ -59,7 +63,9 @@ class SharedVecEnv(VecEnv):
         for env in self._envs(indices):
             setattr(env, attr_name, value)
 
-    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
+    def env_method(
+        self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any
+    ) -> list[Any]:
         return [getattr(env, method_name)(*args, **kwargs) for env in self._envs(indices)]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:

@@ -56,7 +56,11 @@ def into_tails(net: Any) -> None:
         if other != one:
             add_totals(net.d_units[other], width, second)
     for k in range(net.count[LINEAR]):
-        weights, gradient, sums = net.units[net.members[LINEAR, k], W], net.d_units[net.members[LINEAR, k]], splat(0)
+        weights, gradient, sums = (
+            net.units[net.members[LINEAR, k], W],
+            net.d_units[net.members[LINEAR, k]],
+            splat(0),
+        )
         bias = splat(weights[width + actions])
         for a in range(0, len(net.d_bias3), LANES):
             d_bias3 = load(net.d_bias3, a)

@@ -36,7 +36,7 @@ def claim(net: Any, state: int, used: int) -> int:
     """
     slot = min(net.slot[state], np.uint64(used))
     net.slot[state], net.state[slot] = slot, state
-    return used + (slot == np.uint64(used))  # type: ignore[no-any-return]
+    return used + (slot == np.uint64(used))
 
 
 def release_slots(net: Any) -> None:
@@ -85,10 +85,10 @@ def read_row(net: Any, slot: int) -> None:
     net.drift[slot] = total(drift)
 
 
-def add_flipped(net: Any, first: int, end: int) -> None:
+def add_flipped(net: Any) -> None:
     """Compute the watched units, and correct Q for those that go against their role."""
     width, watched, found = net.hidden.shape[1], net.n_flipped, net.n_flipped
-    for slot in range(first, end):
+    for slot in range(net.n_ready, net.n_slots):
         state = net.state[slot]
         for k in range(net.n_watched[state]):
             net.flipped[watched, 0], net.flipped[watched, 1] = slot, net.watched[state, k]
@@ -106,18 +106,22 @@ def add_flipped(net: Any, first: int, end: int) -> None:
     net.n_flipped = found
 
 
-def evaluate(net: Any, first: int, end: int) -> None:
-    """The Q-values and the greedy action of the states in these slots."""
-    for slot in range(first, end):
+def read_rows(net: Any) -> None:
+    for slot in range(net.n_ready, net.n_slots):
         plan_catch_up(net, slot)
-    for slot in range(first, end):
+    for slot in range(net.n_ready, net.n_slots):
         read_row(net, slot)
-    for slot in range(first, end):
+
+
+def check_certificates(net: Any) -> None:
+    for slot in range(net.n_ready, net.n_slots):
         drift = math.sqrt(net.drift[slot])
         if not is_certified(net, net.state[slot], drift):
             certify(net, net.state[slot], net.hidden[slot], drift)
-    add_flipped(net, first, end)
-    for slot in range(first, end):
+
+
+def pick_best(net: Any) -> None:
+    for slot in range(net.n_ready, net.n_slots):
         best, value = 0, net.q[slot, 0]
         for action in range(1, len(net.folded)):
             best = action if net.q[slot, action] > value else best
@@ -126,8 +130,11 @@ def evaluate(net: Any, first: int, end: int) -> None:
 
 
 def evaluate_claimed(net: Any) -> None:
-    """Evaluate the slots claimed since the last call."""
-    evaluate(net, net.n_ready, net.n_slots)
+    """The Q-values and greedy actions of the slots claimed since the last call."""
+    read_rows(net)
+    check_certificates(net)
+    add_flipped(net)
+    pick_best(net)
     net.n_ready = net.n_slots
 
 
@@ -135,7 +142,7 @@ def greedy_action(net: Any, state: int) -> int:
     """The best action now. The next update reuses the work if its batch has this state."""
     net.n_slots = claim(net, state, net.n_slots)
     evaluate_claimed(net)
-    return net.best[net.slot[state]]  # type: ignore[no-any-return]
+    return net.best[net.slot[state]]
 
 
 def tabulate(net: Any, table: Any) -> None:

@@ -5,6 +5,7 @@ pointer. Widths are padded to whole vectors with zeros, which get no gradient an
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -85,17 +86,16 @@ def network_dtype(states: int, hidden: tuple[int, ...], actions: int, batch: int
     counts = ("periods", "updates", "reads", "n_slots", "n_ready", "n_learning")
     counts += ("n_flipped", "edition", "target_period")
     reals = ("learning_rate", "discount", "clip", "huber")
-    formats = [*fields.values(), *["i8"] * len(counts), *["f8"] * len(reals)]
+    formats: list[Any] = [*fields.values(), *["i8"] * len(counts), *["f8"] * len(reals)]
     sizes = [np.dtype(kind).itemsize for kind in formats]
     ends = np.cumsum([size if size == 8 else -(-size // CACHE_LINE) * CACHE_LINE for size in sizes])
-    return np.dtype(
-        {
-            "names": [*fields, *counts, *reals],
-            "formats": formats,
-            "offsets": [0, *ends[:-1].tolist()],
-            "itemsize": -(-int(ends[-1]) // CACHE_LINE) * CACHE_LINE,
-        }
-    )
+    layout: Any = {
+        "names": [*fields, *counts, *reals],
+        "formats": formats,
+        "offsets": [0, *ends[:-1].tolist()],
+        "itemsize": -(-int(ends[-1]) // CACHE_LINE) * CACHE_LINE,
+    }
+    return np.dtype(layout)
 
 
 def allocate(dtype: np.dtype, sellers: int) -> np.ndarray:
@@ -104,7 +104,9 @@ def allocate(dtype: np.dtype, sellers: int) -> np.ndarray:
     return np.ndarray(sellers, dtype, raw, -raw.ctypes.data % HUGE_PAGE)
 
 
-def parameters(net: np.void, like: Mapping[str, np.ndarray], part: int = W) -> dict[str, np.ndarray]:
+def parameters(
+    net: np.void, like: Mapping[str, np.ndarray], part: int = W
+) -> dict[str, np.ndarray]:
     """Writable views of the weights, or of a moment, under PyTorch's names and shapes."""
     (second, first), actions = like["2.weight"].shape, len(like["4.bias"])
     units, width = net["units"][:second, part], net["bias1"].shape[1]

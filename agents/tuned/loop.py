@@ -105,7 +105,9 @@ def trade(allocate: Any, w: World, rng: Any) -> int:
     if len(w.trades) > 1 and row[n] >= 0:
         append(w.history, w.posted[:n])
         return profile
-    favoured, _ = advance(allocate, w.rules, w.stage, w.history, w.memory, w.posted[:n], rng.random(), w.sales)
+    favoured, _ = advance(
+        allocate, w.rules, w.stage, w.history, w.memory, w.posted[:n], rng.random(), w.sales
+    )
     for seat in range(n):
         row[seat] = profit(w.stage, w.sales, seat)
     row[n], row[n + 1] = realized_price(w.stage, w.posted, w.sales), favoured != NOBODY
@@ -113,10 +115,12 @@ def trade(allocate: Any, w: World, rng: Any) -> int:
 
 
 @functools.cache
-def _loop(kind: Any, variant: Any, mechanism: type[Mechanism], rule: Any) -> Callable[..., bool]:
-    start, allocate, greedy, learn = mechanism.start, mechanism.allocate, kind.greedy, kind.learn
+def _loop(kind: Any, variant: Any, start: Any, allocate: Any, rule: Any) -> Callable[..., bool]:
+    greedy, learn = kind.greedy, kind.learn
 
-    def train_periods(brain: Any, w: World, chance: Streams, first: int, end: int, sums: Any) -> bool:
+    def train_periods(
+        brain: Any, w: World, chance: Streams, first: int, end: int, sums: Any
+    ) -> bool:
         mode, converged, next_reset = flush_denormals(), False, first + -first % w.max_cycles
         for t in range(first, end):
             if t == next_reset:
@@ -125,7 +129,9 @@ def _loop(kind: Any, variant: Any, mechanism: type[Mechanism], rule: Any) -> Cal
             choose(greedy, brain, w, t, chance.exploration)
             for seat in range(len(w.seats), len(w.sellers)):
                 memory, draw = w.rival_memory[seat], chance.opponents.random()
-                w.posted[seat] = rule(w.rival_terms, w.history, seat, w.memory[HOLDER], memory, draw)
+                w.posted[seat] = rule(
+                    w.rival_terms, w.history, seat, w.memory[HOLDER], memory, draw
+                )
             row = w.trades[trade(allocate, w, chance.ties)]
             for seat in range(len(w.seats)):
                 now = w.transitions[seat]
@@ -150,7 +156,12 @@ class Training:
     """One market's training, which can be carried on a stretch at a time."""
 
     def __init__(
-        self, settings: Any, kind: type[Learners], market: Market, seed: int, rival: RuleSeller | None = None
+        self,
+        settings: Any,
+        kind: type[Learners],
+        market: Market,
+        seed: int,
+        rival: RuleSeller | None = None,
     ) -> None:
         settings.check(market)
         n, mechanism = market.n_sellers, market.mechanism
@@ -179,7 +190,9 @@ class Training:
             random_start=settings.start == "random",
             schedule=(settings.epsilon_start, settings.epsilon_end, settings.epsilon_decay),
         )
-        self._loop = _loop(kind, (self.learners.variant, seats, n), type(mechanism), rival.rule)
+        self._loop = _loop(
+            kind, (self.learners.variant, seats, n), mechanism.start, mechanism.allocate, rival.rule
+        )
 
     def run(self, periods: int) -> np.ndarray:
         """Play up to so many more periods, and return their sums for the learning curve."""
@@ -188,8 +201,8 @@ class Training:
             self.converged = self._loop(brain, self.world, self.chance, self.period, end, sums)
         except NumbaError as error:
             raise InputError(
-                f"Numba cannot compile the mechanism {self.market.mechanism.name!r}. Keep start and "
-                f"allocate to numbers, loops and plain functions of the same file. {error}"
+                f"Numba cannot compile the mechanism {self.market.mechanism.name!r}. Keep start "
+                f"and allocate to numbers, loops and plain functions of the same file. {error}"
             ) from error
         self.period += int(sums[PERIODS])
         if not np.isfinite(sums).all():
@@ -212,4 +225,6 @@ def train(
     if not np.isfinite(q).all():
         raise Diverged
     last = world.history if settings.max_cycles >= NEVER else None
-    return Policy(q, market, settings.view, "values", world.visits, curve.table(), last, learners.weights())
+    return Policy(
+        q, market, settings.view, "values", world.visits, curve.table(), last, learners.weights()
+    )

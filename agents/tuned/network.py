@@ -34,8 +34,9 @@ def finish_update(net: Any) -> None:
         review_roles(net)
 
 
-def update(net: Any, replay: Any) -> float:
+def update(brain: Any, seat: int) -> float:
     """One Double-DQN update on the drawn batch. Returns its loss."""
+    net, replay = brain[0][seat], brain[1][seat]
     claim_batch(net, replay)
     evaluate_claimed(net)
     loss = huber_loss(net, replay)
@@ -55,22 +56,37 @@ def remember(net: Any, replay: Any, transition: Any) -> None:
     net.periods += 1
 
 
-def _tabulator() -> Callable[..., None]:
-    def tabulate_all(nets: Any, tables: Any) -> None:
-        mode = flush_denormals()
-        for seat in range(len(nets)):
-            if nets[seat].updates == 0:
-                review_roles(nets[seat])
-                fold(nets[seat])
-            tabulate(nets[seat], tables[seat])
-        restore_mode(mode)
+def learn_with(update: Any, brain: Any, transitions: Any, rng: Any) -> tuple[float, int, bool]:
+    """Store each seller's transition, update it, and refresh its target when that is due."""
+    nets, replay, learning_starts = brain[:3]
+    learning, loss = nets[0].periods + 1 >= learning_starts, 0.0
+    for seat in range(len(nets)):
+        remember(nets[seat], replay[seat], transitions[seat])
+        if learning:
+            draw_batch(nets[seat], replay[seat], rng)
+    for turn in range(len(nets)):
+        # The order swings back and forth, so the seller still in the cache goes next.
+        seat = turn if nets[0].periods % 2 else len(nets) - 1 - turn
+        if learning:
+            loss += update(brain, seat)
+        if nets[seat].periods % nets[seat].target_period == 0:
+            tabulate(nets[seat], nets[seat].target)
+    return loss, len(nets) * learning, False
 
-    return tabulate_all
+
+def tabulate_all(nets: Any, tables: Any) -> None:
+    mode = flush_denormals()
+    for seat in range(len(nets)):
+        if nets[seat].updates == 0:
+            review_roles(nets[seat])
+            fold(nets[seat])
+        tabulate(nets[seat], tables[seat])
+    restore_mode(mode)
 
 
 @functools.cache
 def _compiled_tabulator(dtype: np.dtype) -> Callable[..., None]:
-    return compiled(_tabulator(), dtype)
+    return compiled(tabulate_all, dtype)
 
 
 class Networks:
@@ -93,7 +109,9 @@ class Networks:
 
     @classmethod
     def fresh(cls, settings: Any, market: Market, seats: int, chance: Streams) -> "Networks":
-        return cls(settings, [settings.initial_weights(market, chance.weights) for _ in range(seats)])
+        return cls(
+            settings, [settings.initial_weights(market, chance.weights) for _ in range(seats)]
+        )
 
     @staticmethod
     def greedy(brain: Any, seat: int, state: int) -> int:
@@ -101,20 +119,7 @@ class Networks:
 
     @staticmethod
     def learn(brain: Any, transitions: Any, rng: Any) -> tuple[float, int, bool]:
-        nets, replay, learning_starts = brain
-        learning, loss = nets[0].periods + 1 >= learning_starts, 0.0
-        for seat in range(len(nets)):
-            remember(nets[seat], replay[seat], transitions[seat])
-            if learning:
-                draw_batch(nets[seat], replay[seat], rng)
-        for turn in range(len(nets)):
-            # The order swings back and forth, so the seller still in the cache goes next.
-            seat = turn if nets[0].periods % 2 else len(nets) - 1 - turn
-            if learning:
-                loss += update(nets[seat], replay[seat])
-            if nets[seat].periods % nets[seat].target_period == 0:
-                tabulate(nets[seat], nets[seat].target)
-        return loss, len(nets) * learning, False
+        return learn_with(update, brain, transitions, rng)
 
     def _padded_tables(self) -> np.ndarray:
         tables = np.zeros(self.nets["target"].shape, np.float32)

@@ -27,14 +27,14 @@ def dot(net: Any, x: Any, y: Any) -> float:
     for i in range(0, net.hidden.shape[1], 2 * LANES):
         even = fma(load(x, i), load(y, i), even)
         odd = fma(load(x, i + LANES), load(y, i + LANES), odd)
-    return total(even + odd)  # type: ignore[no-any-return]
+    return total(even + odd)
 
 
 def margin(net: Any, unit: int, hidden: Any) -> float:
     """A unit's input z, signed so that it is positive when the unit keeps to its role."""
     weights = net.units[unit, W]
     z = dot(net, weights, hidden) + weights[len(hidden) + len(net.folded)]
-    return z * net.sign[unit]  # type: ignore[no-any-return]
+    return z * net.sign[unit]
 
 
 def wear(net: Any, state: int, role: int, drift: float) -> float:
@@ -44,7 +44,7 @@ def wear(net: Any, state: int, role: int, drift: float) -> float:
     """
     travel = net.travel[role]
     moved = travel - net.stamp[state, role]
-    return drift * (net.reach[role] + travel) + moved * net.length[state]  # type: ignore[no-any-return]
+    return drift * (net.reach[role] + travel) + moved * net.length[state]
 
 
 def is_certified(net: Any, state: int, drift: float) -> bool:
@@ -52,7 +52,7 @@ def is_certified(net: Any, state: int, drift: float) -> bool:
     certain = net.issued[state] == net.edition
     for role in range(ROLES):
         certain &= wear(net, state, role, drift) < net.slack[state, role]
-    return certain  # type: ignore[no-any-return]
+    return certain
 
 
 def doubtful_units(net: Any, state: int, drift: float) -> int:

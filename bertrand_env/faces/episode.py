@@ -51,7 +51,9 @@ class Episode:
 
     def reset(self, seed: int | None, options: Any) -> None:
         given = history_option(options)
-        history = flat_history(self.market) if given is None else checked_history(self.market, given)
+        history = (
+            flat_history(self.market) if given is None else checked_history(self.market, given)
+        )
         if seed is not None:
             self.streams = streams(seed)
         if given is None:
@@ -83,7 +85,9 @@ class Episode:
         history, holder, seen = self.game.history, self.game.holder, self.states
         self.states = [observe(lens, history, i, holder) for i, lens in enumerate(self.lenses)]
         if self.options.render_mode is not None:
-            self.frames.append(Frame(self.period, self.outcome, seen if actions else self.states, actions))
+            self.frames.append(
+                Frame(self.period, self.outcome, seen if actions else self.states, actions)
+            )
             if self.options.render_mode == "human":
                 self.render()
 
@@ -98,7 +102,14 @@ class Episode:
         now = self.outcome
         index, active, took = now.posted[seat], now.favoured != NOBODY, now.took_up
         price = self.market.prices[index]
-        return info(self.states[seat], index, price, now.realized_price, active, took and now.favoured == seat)
+        return info(
+            self.states[seat],
+            index,
+            price,
+            now.realized_price,
+            active,
+            took and now.favoured == seat,
+        )
 
     def state(self) -> np.ndarray:
         """The history, oldest period first, then the mechanism's memory."""

@@ -45,7 +45,9 @@ class MarketEnv(ParallelEnv):
         episode, names = self._episode, self.possible_agents
         episode.check_playing()
         if not isinstance(actions, Mapping) or actions.keys() != self._seats.keys():
-            raise InputError(f"actions must be a dict with one for each of {names}; got {actions!r}")
+            raise InputError(
+                f"actions must be a dict with one for each of {names}; got {actions!r}"
+            )
         chosen = [actions[agent] for agent in names]
         episode.step([episode.index_for(i, action) for i, action in enumerate(chosen)], chosen)
         truncated = episode.truncated

@@ -61,7 +61,9 @@ class Options:
         for name, value in settings.items():
             if isinstance(value, list | tuple) and len(value) != n:
                 raise InputError(f"{name} must be one value or a list of {n}; got {value!r}")
-        return View(**{k: v[seat] if isinstance(v, list | tuple) else v for k, v in settings.items()})
+        return View(
+            **{k: v[seat] if isinstance(v, list | tuple) else v for k, v in settings.items()}
+        )
 
     def observation_space(self, seat: int) -> spaces.Space[Any]:
         view = self.views[seat]
@@ -90,7 +92,9 @@ def history_option(options: Any) -> Any:
     return options.get("history")
 
 
-def info(state: Any, index: Any, price: Any, realized: Any, active: Any, took: Any) -> dict[str, Any]:
+def info(
+    state: Any, index: Any, price: Any, realized: Any, active: Any, took: Any
+) -> dict[str, Any]:
     """One seller's infos, or those of many markets as arrays."""
     return {
         "state_id": state,

@@ -18,7 +18,9 @@ def seat_opponents(opponent: Any, market: Market, seat: int) -> dict[int, Seller
     others = [i for i in range(market.n_sellers) if i != seat]
     sources = opponent if isinstance(opponent, list | tuple) else [opponent] * len(others)
     if len(sources) != len(others):
-        raise InputError(f"opponent must be one seller or a list of {len(others)}; got {opponent!r}")
+        raise InputError(
+            f"opponent must be one seller or a list of {len(others)}; got {opponent!r}"
+        )
     sellers = {
         i: make_seller(TRAINED if source is None else source, market, i)
         for i, source in zip(others, sources, strict=True)

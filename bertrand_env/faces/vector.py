@@ -36,7 +36,9 @@ class SeatVectorEnv(VectorEnv[Any, Any, Any]):
         if options.render_mode is not None:
             raise InputError("to render many markets, pass vectorization_mode='sync' to make_vec")
         modes = [mode.value for mode in AutoresetMode]
-        self._mode = AutoresetMode(one_of("autoreset_mode", getattr(autoreset_mode, "value", autoreset_mode), modes))
+        self._mode = AutoresetMode(
+            one_of("autoreset_mode", getattr(autoreset_mode, "value", autoreset_mode), modes)
+        )
         self.metadata = {**self.metadata, "autoreset_mode": self._mode}
         self.market = market = options.market
         self.num_envs = n = whole("num_envs", num_envs, 1, MAX_MARKETS)
@@ -71,7 +73,9 @@ class SeatVectorEnv(VectorEnv[Any, Any, Any]):
         batch, limit = self._batch, self._options.episodes.max_cycles
         ended = self._periods >= limit
         if self._periods.min() < 0 or (self._mode is AutoresetMode.DISABLED and ended.any()):
-            raise NotPlaying("call reset() before step(), and after an episode that is not autoreset")
+            raise NotPlaying(
+                "call reset() before step(), and after an episode that is not autoreset"
+            )
         posted = np.empty((self.num_envs, self.market.n_sellers), np.int64)
         posted[:, self.seat] = batch.indices(self._lens, self.seat, self._checked(actions))
         for crowd in self._crowds:
@@ -103,7 +107,9 @@ class SeatVectorEnv(VectorEnv[Any, Any, Any]):
     def _restart(self, mask: np.ndarray, history: Any = None) -> None:
         which, market, batch = np.flatnonzero(mask), self.market, self._batch
         if history is None and self._options.episodes.start == "random":
-            history = self._streams.resets.integers(market.n_prices, size=batch.histories[which].shape)
+            history = self._streams.resets.integers(
+                market.n_prices, size=batch.histories[which].shape
+            )
         batch.restart(which, flat_history(market) if history is None else history)
         for crowd in self._crowds:
             crowd.restart(which, self._streams.opponents)

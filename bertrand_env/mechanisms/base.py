@@ -45,7 +45,13 @@ class Mechanism(Settings):
 
     @staticmethod
     def allocate(
-        rules: Any, stage: Stage, history: Ints, posted: Ints, memory: Ints, draw: float, sales: Sales
+        rules: Any,
+        stage: Stage,
+        history: Ints,
+        posted: Ints,
+        memory: Ints,
+        draw: float,
+        sales: Sales,
     ) -> int:
         """Sell to this period's buyers, and return the seller favoured or NOBODY.
 

@@ -71,7 +71,13 @@ class OrderBook(Mechanism):
 
     @staticmethod
     def allocate(
-        rules: Any, stage: Stage, history: Ints, posted: Ints, memory: Ints, draw: float, sales: Sales
+        rules: Any,
+        stage: Stage,
+        history: Ints,
+        posted: Ints,
+        memory: Ints,
+        draw: float,
+        sales: Sales,
     ) -> int:
         if memory[HOLDER] == NOBODY:
             bidder = cheapest(posted, draw)

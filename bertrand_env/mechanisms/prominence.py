@@ -31,7 +31,13 @@ class Prominence(Mechanism):
 
     @staticmethod
     def allocate(
-        rules: Any, stage: Stage, history: Ints, posted: Ints, memory: Ints, draw: float, sales: Sales
+        rules: Any,
+        stage: Stage,
+        history: Ints,
+        posted: Ints,
+        memory: Ints,
+        draw: float,
+        sales: Sales,
     ) -> int:
         return feature(stage, posted, sales, rules.featured_share, cheapest(posted, draw))
 
@@ -46,7 +52,13 @@ class DynamicProminence(Prominence):
 
     @staticmethod
     def allocate(
-        rules: Any, stage: Stage, history: Ints, posted: Ints, memory: Ints, draw: float, sales: Sales
+        rules: Any,
+        stage: Stage,
+        history: Ints,
+        posted: Ints,
+        memory: Ints,
+        draw: float,
+        sales: Sales,
     ) -> int:
         featured, sitting = cheapest(posted, draw), int(memory[HOLDER])
         if sitting != NOBODY and posted[sitting] <= history[HISTORY - 1][sitting]:

@@ -78,5 +78,8 @@ class StrategicState(NamedTuple):
 def decode(state: int) -> StrategicState:
     """The four components of a strategic state id."""
     return StrategicState(
-        LEVELS[state // 75], LEVELS[state // 15 % 5], MOVEMENTS[state // 3 % 5], DURATIONS[state % 3]
+        LEVELS[state // 75],
+        LEVELS[state // 15 % 5],
+        MOVEMENTS[state // 3 % 5],
+        DURATIONS[state % 3],
     )

@@ -1,6 +1,5 @@
 """What a seller is: anything that maps the public history to its next price index."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -56,7 +55,9 @@ def checked_post(seller: Seller, market: Market, history: Ints, holder: int) -> 
     index = seller.post(history, holder)
     if type(index) is int and 0 <= index < market.n_prices:
         return index
-    return whole(f"the price index that {type(seller).__name__} posts", index, 0, market.n_prices - 1)
+    return whole(
+        f"the price index that {type(seller).__name__} posts", index, 0, market.n_prices - 1
+    )
 
 
 class RuleSeller(Seller):
@@ -76,7 +77,9 @@ class RuleSeller(Seller):
         self._terms, self._memory = self.terms(market, seat), [0]
 
     def post(self, history: Ints, holder: int) -> int:
-        return int(self.rule(self._terms, history, self.seat, holder, self._memory, self.rng.random()))
+        return int(
+            self.rule(self._terms, history, self.seat, holder, self._memory, self.rng.random())
+        )
 
 
 def follows_rule(seller: Seller) -> bool:
@@ -89,7 +92,6 @@ class FunctionSeller(Seller):
 
     def __init__(self, function: Callable[[Ints, int], int]) -> None:
         self.function = function
-        functools.update_wrapper(self, function, assigned=("__name__",), updated=())
 
     def post(self, history: Ints, holder: int) -> int:
         return self.function([list(period) for period in history], self.seat)

@@ -23,13 +23,14 @@ SELLERS: dict[str, Callable[[], Seller]] = {
     "trigger": Trigger,
 }
 TRAINED = "dqn"
+DATA = Path(__file__).parent.parent / "data"
 
 
 @functools.cache
 def default_policy(order_book: bool) -> Policy:
     """The DQN pair of seed 1, trained in the paper's market with or without the book."""
     name = "order_book.npz" if order_book else "baseline.npz"
-    return load_policy(Path(__file__).parent.parent / "data" / name)
+    return load_policy(DATA / name)
 
 
 def make_seller(source: Any, market: Market = Market(), seat: int = 1) -> Seller:

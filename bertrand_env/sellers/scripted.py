@@ -94,7 +94,9 @@ class Trigger(RuleSeller):
 
     def terms(self, market: Market, seat: int) -> Any:
         high = [
-            Monopoly().terms(market, i) if self.high is None else _on_grid("high", self.high, market)
+            Monopoly().terms(market, i)
+            if self.high is None
+            else _on_grid("high", self.high, market)
             for i in range(market.n_sellers)
         ]
         low = Nash().terms(market, seat) if self.low is None else _on_grid("low", self.low, market)

@@ -35,14 +35,16 @@ def best_deviations(lineup: Lineup, periods: int = 2) -> pd.DataFrame:
     count = (lineup.market.n_prices + 1) ** whole("periods", periods, 1, HORIZON)
     if count > MAX_PLANS:
         raise InputError(
-            f"deviations of {periods} periods make {count:,} plans, and the limit is {MAX_PLANS:,}; "
-            "use fewer periods"
+            f"deviations of {periods} periods make {count:,} plans, and the limit is "
+            f"{MAX_PLANS:,}; use fewer periods"
         )
     plans = np.array(list(itertools.product(range(FREE, lineup.market.n_prices), repeat=periods)))
     rows = []
     for seat in lineup.seats:
         best = plans[_values(lineup, seat, plans).round(12).argmax()]
-        deviate, comply = (_values(lineup, seat, np.tile(plan, (REPEATS, 1))) for plan in (best, plans[0]))
+        deviate, comply = (
+            _values(lineup, seat, np.tile(plan, (REPEATS, 1))) for plan in (best, plans[0])
+        )
         gain = float((deviate - comply).mean())
         rows.append((seat, tuple((best if gain > 0 else plans[0]).tolist()), max(gain, 0.0)))
     return pd.DataFrame(rows, columns=["seller", "plan", "gain"])
@@ -78,7 +80,10 @@ def exact_best_responses(lineup: Lineup) -> pd.DataFrame:
         raise InputError(f"{math.prod(shape):,} states are too many for an exact best response")
     states = np.indices(shape).reshape(len(shape), -1).T
     batch = Batch(market, len(states))
-    everyone, crowds = np.arange(batch.size), [Crowd(s, batch, i) for i, s in enumerate(lineup.sellers)]
+    everyone, crowds = (
+        np.arange(batch.size),
+        [Crowd(s, batch, i) for i, s in enumerate(lineup.sellers)],
+    )
 
     def enter_every_state() -> None:
         batch.histories[:, -depth:] = states[:, 1:].reshape(-1, depth, n)
@@ -94,9 +99,13 @@ def exact_best_responses(lineup: Lineup) -> pd.DataFrame:
         for index, tie in itertools.product(range(market.n_prices), range(ties)):
             enter_every_state()
             posted = np.where(np.arange(n) == seat, index, meant)
-            rewards[index, tie] = batch.step(posted, np.full(batch.size, (tie + 0.5) / ties)).profits[:, seat]
+            rewards[index, tie] = batch.step(
+                posted, np.full(batch.size, (tie + 0.5) / ties)
+            ).profits[:, seat]
             recent = batch.histories[:, -depth:].reshape(batch.size, -1).T
-            following[index, tie] = np.ravel_multi_index((batch.memory[:, HOLDER] - NOBODY, *recent), shape)
+            following[index, tie] = np.ravel_multi_index(
+                (batch.memory[:, HOLDER] - NOBODY, *recent), shape
+            )
         following = following.astype(np.intp)
         own = [array[meant[:, seat], :, everyone].T[None] for array in (rewards, following)]
         value, best = _solve(*own)[start], _solve(rewards, following)[start]

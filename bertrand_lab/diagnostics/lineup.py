@@ -37,13 +37,19 @@ class Lineup:
             market, sellers = market or self.policy.market, self.policy.sellers()
         self.market, self.seed = market or Market(), whole("seed", seed)
         if len(sellers) != self.market.n_sellers:
-            raise InputError(f"the market has {self.market.n_sellers} seats; got {len(sellers)} sellers")
+            raise InputError(
+                f"the market has {self.market.n_sellers} seats; got {len(sellers)} sellers"
+            )
         self.sellers = [make_seller(each, self.market, seat) for seat, each in enumerate(sellers)]
         self.seats = range(self.market.n_sellers)
         self.prices = np.array(self.market.prices)
 
     def play(
-        self, starts: Any, periods: int, forced: np.ndarray | None = None, market: Market | None = None
+        self,
+        starts: Any,
+        periods: int,
+        forced: np.ndarray | None = None,
+        market: Market | None = None,
     ) -> Outcomes:
         """Play one path from each starting history; the result's axes are period, path, seller.
 

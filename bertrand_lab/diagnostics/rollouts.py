@@ -18,7 +18,9 @@ SETTLING, SETTLED = 200, 400
 def rollout(lineup: Lineup, start: str = "reference", periods: int = 100) -> pd.DataFrame:
     """A row a period, from the end of the warm-up ("reference") or the midpoint ("neutral")."""
     neutral = one_of("start", start, ("reference", "neutral")) == "neutral"
-    path = lineup.play([flat_history(lineup.market) if neutral else lineup.reference_start], periods)
+    path = lineup.play(
+        [flat_history(lineup.market) if neutral else lineup.reference_start], periods
+    )
     columns = {
         "period": np.arange(periods),
         "price": path.realized_price[:, 0],

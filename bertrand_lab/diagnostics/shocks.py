@@ -31,14 +31,20 @@ def _by_period(name: str, labels: Sequence[Any], **paths: np.ndarray) -> pd.Data
     return pd.DataFrame(keys | {column: path.T.ravel() for column, path in paths.items()})
 
 
-def held_shocks(lineup: Lineup, shocks: Sequence[int] = (-3, -2, 2, 3), periods: int = 15) -> pd.DataFrame:
+def held_shocks(
+    lineup: Lineup, shocks: Sequence[int] = (-3, -2, 2, 3), periods: int = 15
+) -> pd.DataFrame:
     """The paper's rise and drop test, with no mechanism.
 
     Rivals are held at their last index plus the shock in periods 0 to 4. `response` is the focal
     seller's price less its price on the unshocked path, and `rival` the same for its rivals; both
     are means over the warm-up's last 12 windows and over the focal seat.
     """
-    shocks, seats, plain = _steps("shocks", shocks), lineup.seats, lineup.market.with_mechanism(None)
+    shocks, seats, plain = (
+        _steps("shocks", shocks),
+        lineup.seats,
+        lineup.market.with_mechanism(None),
+    )
     windows = np.lib.stride_tricks.sliding_window_view(lineup.warm_up, HISTORY, axis=0)[-WINDOWS:]
     cases = list(itertools.product(shocks, seats, windows.transpose(0, 2, 1)))
     starts = np.array([window for _, _, window in cases])
@@ -47,11 +53,15 @@ def held_shocks(lineup: Lineup, shocks: Sequence[int] = (-3, -2, 2, 3), periods:
     forced = np.repeat(np.where(focal, FREE, held)[None], HELD, axis=0)
     shocked, calm = (lineup.play(starts, periods, push, plain).posted for push in (forced, None))
     change = lineup.prices[shocked] - lineup.prices[calm]
-    response, rival = (change[:, who].reshape(periods, len(shocks), -1).mean(2) for who in (focal, ~focal))
+    response, rival = (
+        change[:, who].reshape(periods, len(shocks), -1).mean(2) for who in (focal, ~focal)
+    )
     return _by_period("shock", shocks, response=response, rival=rival)
 
 
-def impulse_responses(lineup: Lineup, steps: Sequence[int] = (-3, 3), periods: int = 25) -> pd.DataFrame:
+def impulse_responses(
+    lineup: Lineup, steps: Sequence[int] = (-3, 3), periods: int = 25
+) -> pd.DataFrame:
     """One period in which a seller leaves the reference path, as means over the deviator's seat.
 
     It posts `steps` away from what it meant to ("-3", "+3"), or, as in Calvano's test, its
@@ -66,21 +76,30 @@ def impulse_responses(lineup: Lineup, steps: Sequence[int] = (-3, 3), periods: i
     for case, (step, seat) in enumerate(cases):
         if step is None:
             others = lineup.prices[calm[0, case]].tolist()
-            spots = (market.spot([*others[:seat], own, *others[seat + 1 :]]) for own in market.prices)
+            spots = (
+                market.spot([*others[:seat], own, *others[seat + 1 :]]) for own in market.prices
+            )
             forced[0, case, seat] = np.argmax([spot.profits[seat] for spot in spots])
         else:
             forced[0, case, seat] = np.clip(calm[0, case, seat] + step, 0, market.n_prices - 1)
     change = lineup.prices[lineup.play(starts, periods, forced).posted] - lineup.prices[calm]
     mover = forced[0] != FREE
-    own, rival = (change[:, who].reshape(periods, len(steps) + 1, -1).mean(2) for who in (mover, ~mover))
-    return _by_period("move", [*(f"{step:+d}" for step in steps), "best"], deviator=own, rival=rival)
+    own, rival = (
+        change[:, who].reshape(periods, len(steps) + 1, -1).mean(2) for who in (mover, ~mover)
+    )
+    return _by_period(
+        "move", [*(f"{step:+d}" for step in steps), "best"], deviator=own, rival=rival
+    )
 
 
 def deviation_paths(lineup: Lineup, starts: Sequence[int] | None) -> tuple[pd.DataFrame, Any, Any]:
     """Each forced deviation's case, and its deviator's profits on the hold and deviation paths."""
     cases = list(itertools.product(lineup.high_indices(starts, lowest=CUT), lineup.seats))
     indices, seats = np.array(cases).T
-    histories, paths = [flat_history(lineup.market, index) for index in indices], np.arange(len(cases))
+    histories, paths = (
+        [flat_history(lineup.market, index) for index in indices],
+        np.arange(len(cases)),
+    )
     forced = np.repeat(indices[None, :, None], len(lineup.seats), axis=2)
     hold = lineup.play(histories, HORIZON, forced)
     forced[0, paths, seats] -= CUT

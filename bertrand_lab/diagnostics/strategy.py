@@ -30,7 +30,9 @@ def cut_advantage(lineup: Lineup) -> tuple[float, float]:
     Both are means over starts and sellers, and NaN for sellers without Q-values or relative moves.
     """
     advantages, shares = [], []
-    for (seat, seller), index in itertools.product(enumerate(lineup.sellers), lineup.high_indices(None)):
+    for (seat, seller), index in itertools.product(
+        enumerate(lineup.sellers), lineup.high_indices(None)
+    ):
         if not isinstance(seller, TableSeller) or seller.view.actions != "relative":
             return np.nan, np.nan
         lens = lens_of(seller.view, lineup.market)
@@ -63,14 +65,18 @@ def policy_map(lineup: Lineup, seat: int = 0) -> pd.DataFrame:
         raise InputError(f"a policy map needs a table seller of at most {MAX_STATES:,} states")
     view, market, states = seller.view, lineup.market, np.arange(len(seller.chances))
     visits = lineup.policy.visits if lineup.policy else None
-    table = pd.DataFrame({"state": states, "words": [view.describe_state(market, s) for s in states]})
+    table = pd.DataFrame(
+        {"state": states, "words": [view.describe_state(market, s) for s in states.tolist()]}
+    )
     table["action"] = seller.chances.argmax(axis=1)
     table["move"] = [view.describe_action(market, action) for action in table["action"]]
     table["visits"] = np.nan if visits is None else visits[seat]
-    table["status"] = "reachable" if visits is None else np.where(visits[seat] < RARE, "rare", "visited")
+    table["status"] = (
+        "reachable" if visits is None else np.where(visits[seat] < RARE, "rare", "visited")
+    )
     if view.sees != "prices":
         table.loc[~reachable_states(market.n_prices)[states % N_STATES], "status"] = "unreachable"
-        table = table.join(pd.DataFrame([decode(state % N_STATES) for state in states]))
+        table = table.join(pd.DataFrame([decode(state % N_STATES) for state in states.tolist()]))
     return table
 
 

@@ -20,7 +20,7 @@ SHOCK_NAMES = {-3: "held_drop_3", -2: "held_drop_2", 2: "held_rise_2", 3: "held_
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
-    """`summary` holds the headline numbers, NaN where one does not apply; the rest is the detail."""
+    """`summary` holds the headline numbers, NaN where one does not apply; the rest is detail."""
 
     summary: dict[str, float]
     rollout: pd.DataFrame
@@ -36,7 +36,10 @@ def headline(path: pd.DataFrame) -> dict[str, float]:
     """The means of a rollout."""
     profits = path[[column for column in path if column.startswith("profit_")]]
     means = {name: float(path[name].to_numpy().mean()) for name in ("price", "consumer_surplus")}
-    shares = {f"{name}_share": float(path[name].to_numpy().mean()) for name in ("book_active", "took_up_book")}
+    shares = {
+        f"{name}_share": float(path[name].to_numpy().mean())
+        for name in ("book_active", "took_up_book")
+    }
     return means | {"profit": float(profits.to_numpy().mean())} | shares
 
 

@@ -39,10 +39,12 @@ class Cell:
 
         Defaults are left out so that adding a setting later leaves stored runs valid.
         """
-        mechanism, changed = self.market.mechanism, {}
+        mechanism, changed = self.market.mechanism, dict[str, Any]()
         for part in (self.market, mechanism, self.learner):
             defaults = part.defaults().items()
-            changed |= {k: getattr(part, k) for k, default in defaults if getattr(part, k) != default}
+            changed |= {
+                k: getattr(part, k) for k, default in defaults if getattr(part, k) != default
+            }
         changed["mechanism"] = [mechanism.name, mechanism.revision]
         changed["agent"] = [self.learner.name, self.learner.revision]
         digest = hashlib.sha256(json.dumps(changed, sort_keys=True).encode()).hexdigest()
@@ -103,12 +105,16 @@ def versions() -> dict[str, str]:
     return {**found, "cpu": f"{platform.machine()} {binding.get_host_cpu_name()}"}
 
 
-def train_run(cell: Cell, seed: int, keep_weights: bool, progress: Progress | None = None) -> Policy:
+def train_run(
+    cell: Cell, seed: int, keep_weights: bool, progress: Progress | None = None
+) -> Policy:
     """Train one run, and record in it what made it."""
     began = time.perf_counter()
     policy = cell.learner.train(cell.market, seed, progress)
     if not isinstance(policy, Policy) or policy.market != cell.market:
-        raise InputError(f"{cell.learner.name}: train must return a Policy of the market it is given")
+        raise InputError(
+            f"{cell.learner.name}: train must return a Policy of the market it is given"
+        )
     run = {
         "key": cell.key,
         "seed": seed,

@@ -45,7 +45,11 @@ def _survey(study: Study, store: Store, repair: bool) -> tuple[list[Job], dict[C
         except DamagedFile as error:
             policy = None
             if repair:
-                log.warning("%s\nIt is kept as %s, and trained again.", error, store.set_aside(cell.key, seed))
+                log.warning(
+                    "%s\nIt is kept as %s, and trained again.",
+                    error,
+                    store.set_aside(cell.key, seed),
+                )
         if policy is None or (study.keep_weights and not policy.run.get("weights_kept")):
             jobs.append(Job(cell, seed, study.keep_weights))
         elif isinstance(policy.run.get("seconds"), float):
@@ -107,7 +111,9 @@ def run_study(
     with contextlib.closing(ended):
         for job, outcome in ended:
             if isinstance(outcome, Policy) and outcome.run["revision"] != job.cell.revision():
-                outcome = Failure(job.cell.key, job.seed, "the worker runs another revision; update it")
+                outcome = Failure(
+                    job.cell.key, job.seed, "the worker runs another revision; update it"
+                )
             if isinstance(outcome, Failure):
                 log.warning("%s, seed %d failed: %s", *outcome[:3])
                 failures.append(outcome)

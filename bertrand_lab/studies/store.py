@@ -47,7 +47,9 @@ class Store:
             return None
         policy = load_policy(path)
         stored = policy.run.get("settings")
-        same = isinstance(stored, dict) and all(entry.settings.get(k, v) == v for k, v in stored.items())
+        same = isinstance(stored, dict) and all(
+            entry.settings.get(k, v) == v for k, v in stored.items()
+        )
         if not same or (policy.run.get("key"), policy.run.get("seed")) != (entry.key, seed):
             raise DamagedFile(f"{path} holds a run of other settings or another seed")
         return policy
@@ -72,13 +74,17 @@ class Store:
         cells = [e._asdict() | {"seeds": [e.seeds[0], e.seeds[-1]]} for e in entries_of(study)]
         listing = {"format": FORMAT, "name": study.name, "recorded": time.time(), "cells": cells}
         digest = hashlib.sha256(study.name.encode()).hexdigest()[:12]
-        write_whole(self.folder / "studies" / f"{digest}.json", json.dumps(listing, indent=1).encode())
+        write_whole(
+            self.folder / "studies" / f"{digest}.json", json.dumps(listing, indent=1).encode()
+        )
 
     def listing(self, name: str | None) -> tuple[str, list[Entry]]:
         """The name and cells of a study in this folder, by default the last one run."""
         paths = sorted(self.folder.glob("studies/*.json"))
         if not paths:
-            raise InputError(f"{self.folder} holds no study; give the --out folder of run or compare")
+            raise InputError(
+                f"{self.folder} holds no study; give the --out folder of run or compare"
+            )
         listings, errors = {}, []
         for path in paths:
             try:
@@ -88,7 +94,11 @@ class Store:
                 errors.append(error)
         if errors and name not in listings:
             raise errors[0]
-        name = max(listings, key=lambda n: listings[n][0]) if name is None else one_of("study", name, listings)
+        name = (
+            max(listings, key=lambda n: listings[n][0])
+            if name is None
+            else one_of("study", name, listings)
+        )
         return name, listings[name][1]
 
 
@@ -97,12 +107,20 @@ def _read_listing(path: Path) -> tuple[float, str, list[Entry]]:
         listing = json.loads(path.read_bytes())
         check_format(path, listing, FORMAT)
         entries = [
-            Entry(c["key"], dict(c["settings"]), range(c["seeds"][0], c["seeds"][1] + 1), c["baseline"])
+            Entry(
+                c["key"],
+                dict(c["settings"]),
+                range(c["seeds"][0], c["seeds"][1] + 1),
+                c["baseline"],
+            )
             for c in listing["cells"]
         ]
         keys = {entry.key for entry in entries}
         for entry in entries:
-            named = re.fullmatch(r"[\w-]+", entry.key) and {"agent", "mechanism"} <= entry.settings.keys()
+            named = (
+                re.fullmatch(r"[\w-]+", entry.key)
+                and {"agent", "mechanism"} <= entry.settings.keys()
+            )
             if not named or entry.baseline not in keys or len(entry.seeds) > MAX_RUNS:
                 raise ValueError(f"cell {entry.key!r} is incomplete")
         return float(listing["recorded"]), str(listing["name"]), entries

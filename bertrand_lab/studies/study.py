@@ -45,7 +45,11 @@ class Study:
     cells: dict[Cell, range] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or not 0 < len(self.name) <= 200 or not self.name.isprintable():
+        if (
+            not isinstance(self.name, str)
+            or not 0 < len(self.name) <= 200
+            or not self.name.isprintable()
+        ):
             raise InputError(f"name must be one line of 1 to 200 characters; got {self.name!r}")
         flag("keep_weights", self.keep_weights)
         first = whole("first_seed", self.first_seed, 0, 2**62)
@@ -87,7 +91,9 @@ class Study:
             parts = [{k: v for k, v in part.items() if k != "seeds"} for part in parts]
             study = dataclasses.replace(study, seeds=seeds, parts=parts)
         if steps is not None:
-            parts = [p | {"settings": {**p.get("settings", {}), "steps": steps}} for p in parts or [{}]]
+            parts = [
+                p | {"settings": {**p.get("settings", {}), "steps": steps}} for p in parts or [{}]
+            ]
             study = dataclasses.replace(study, parts=parts)
         return study
 

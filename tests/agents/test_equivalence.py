@@ -31,7 +31,10 @@ class SparseAdam(DQNAgent):
 
     def update(self, batch):
         weight = self.network[0].weight
-        tensors = [weight.data, *(self.optimiser.state[weight][k] for k in ("exp_avg", "exp_avg_sq"))]
+        tensors = [
+            weight.data,
+            *(self.optimiser.state[weight][k] for k in ("exp_avg", "exp_avg_sq")),
+        ]
         before = [tensor.clone() for tensor in tensors]
         loss = super().update(batch)
         idle = np.setdiff1d(np.arange(self.n_states), self.moves[batch, 0])
@@ -110,7 +113,12 @@ def test_trainers_agree_from_a_trained_checkpoint_across_a_target_refresh(stress
 
 @pytest.mark.parametrize(
     "fault",
-    [{"kind": PlainTargets}, {"huber_threshold": 1e9}, {"gradient_clip": 1e9}, {"kind": SparseAdam}],
+    [
+        {"kind": PlainTargets},
+        {"huber_threshold": 1e9},
+        {"gradient_clip": 1e9},
+        {"kind": SparseAdam},
+    ],
     ids=["plain DQN targets", "squared loss", "no clipping", "sparse Adam"],
 )
 def test_the_comparison_catches_a_different_algorithm(fault):
@@ -121,7 +129,10 @@ def test_the_comparison_catches_a_different_algorithm(fault):
     ("market", "settings"),
     [
         (Market(), {}),
-        (Market(), {"target_period": 40, "max_cycles": 30, "epsilon_decay": 50, "replay_capacity": 90}),
+        (
+            Market(),
+            {"target_period": 40, "max_cycles": 30, "epsilon_decay": 50, "replay_capacity": 90},
+        ),
         (
             make_market(costs=(1.0, 1.1, 1.2), n_prices=9, mechanism="dynamic_prominence"),
             {"hidden": (37, 21), "batch_size": 17, "sees": "prices", "actions": "absolute"},

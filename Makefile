@@ -1,0 +1,29 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: run test benchmarks
+
+run: .venv/.base
+	$(BIN)/bertrand compare --pairs 2 --steps 1000000 --out runs/compare
+
+test: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+benchmarks: .venv/.benchmarks
+	for name in trainers kernels q_learning environments scaling; do \
+		$(BIN)/python benchmarks/$$name.py || exit; done
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.base: setup.cfg constraints.txt | $(BIN)/python
+	$(INSTALL) -e .
+	touch $@
+
+.venv/.%: setup.cfg constraints.txt | $(BIN)/python
+	$(INSTALL) -e ".[$*]"
+	touch $@

@@ -1,0 +1,1 @@
+"""The classroom game behind `bertrand play`."""

@@ -1,0 +1,1 @@
+"""The paper, checked against the trained sellers that ship with the package."""

@@ -1,0 +1,1 @@
+"""Showing results: figures, and one self-contained HTML page."""

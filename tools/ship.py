@@ -1,0 +1,73 @@
+"""Extend the runs that ship with the package.
+
+    python tools/ship.py --out runs                        # pack the runs that the folder holds
+    python tools/ship.py --out runs --train sweep --seeds 10  # first train those not yet shipped
+
+Shipped runs are kept, so the work can be stopped and taken up in any clone. Afterwards the script
+rewrites the docs that quote the results.
+"""
+
+import dataclasses
+from pathlib import Path
+
+import results_pages
+import tyro
+
+from bertrand_env.sellers import catalogue
+from bertrand_lab import Study, load_study, run_study
+from bertrand_lab.replication import shipped
+from bertrand_lab.studies.store import Store, entries_of
+from bertrand_lab.studies.study import shipped_studies
+
+WITH_VALUES = ("symmetric", "heterogeneous")
+
+
+def train_missing(name, seeds, out):
+    """Seed by seed, the cells of a study that no pack has."""
+    entries = entries_of(load_study(name).resized(seeds))
+    for seed in sorted({seed for entry in entries for seed in entry.seeds}):
+        missing = [e for e in entries if seed in e.seeds and shipped.unpack(e, seed) is None]
+        for entry in entries if missing else ():  # a cell brings its baseline, so supply that
+            run = shipped.unpack(entry, seed)
+            if run is not None and not Store(out).path(entry.key, seed).exists():
+                run.save(Store(out).path(entry.key, seed))
+        if missing:
+            run_study(
+                Study(name, 1, parts=[{"settings": e.settings} for e in missing], first_seed=seed),
+                out,
+            )
+            print(f"{name}: seed {seed} is done", flush=True)
+
+
+def pack(out):
+    whole = {entry.key for name in WITH_VALUES for entry in entries_of(load_study(name))}
+    entries = [entry for name in shipped_studies() for entry in entries_of(load_study(name))]
+    for entry in {e.key: e for e in sorted(entries, key=lambda e: len(e.seeds))}.values():
+        old = {seed: run for seed in entry.seeds if (run := shipped.unpack(entry, seed))}
+        runs = dict(old)
+        for seed in entry.seeds:
+            run = old.get(seed) or Store(out).load(entry, seed)
+            if run is None:
+                break  # no gaps: seeds run from 1
+            runs[seed] = run
+        if len(runs) > len(old):
+            shipped.write_pack(shipped.PACKS / f"{entry.key}.npz", runs, entry.key in whole)
+            print(f"{entry.key}: {len(runs)} seeds")
+    shipped._pack.cache_clear()
+    for arm in ("baseline", "order_book"):
+        path = catalogue.DATA / f"{arm}.npz"
+        policy = shipped.load_shipped("symmetric", arm, 1)
+        if not path.exists() or catalogue.load_policy(path).run != policy.run:
+            dataclasses.replace(policy, curve=None).save(path)
+
+
+def main(out: Path, train: str | None = None, seeds: int | None = None, pages: bool = True):
+    if train:
+        train_missing(train, seeds, out)
+    pack(out)
+    if pages:
+        results_pages.write_all()
+
+
+if __name__ == "__main__":
+    tyro.cli(main, description=__doc__)
