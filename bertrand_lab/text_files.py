@@ -14,8 +14,11 @@ MARKS = (
 )
 
 
-def read_text(path: Path, limit: int) -> str:
-    """A file's text with plain line ends: UTF-8, or UTF-16 or UTF-32 by its byte-order mark."""
+def read_text(path: Path, limit: int, fallback: str | None = None) -> str:
+    """A file's text with plain line ends: UTF-8, or UTF-16 or UTF-32 by its byte-order mark.
+
+    `fallback` is the code page to assume otherwise, where a wrong guess can change no number.
+    """
     if not path.is_file():
         raise InputError(f"{path} is not a file")
     if path.stat().st_size > limit:
@@ -29,9 +32,15 @@ def read_text(path: Path, limit: int) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
+        if fallback and encoding == "utf-8-sig":
+            return _plain_ends(data.decode(fallback, "backslashreplace"))
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
             f"{path}, line {line}: byte {data[error.start]:#x} is not Unicode text, and a legacy "
             "code page cannot be told from its bytes; save the file as UTF-8"
         ) from None
+    return _plain_ends(text)
+
+
+def _plain_ends(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text

@@ -62,6 +62,7 @@ class SB3Agent(Agent):
         self.kind = "values" if hasattr(self.model.policy, "q_net") else "probabilities"
         self._thread = threading.Thread(target=self._train, args=(learner.steps,), daemon=True)
         self._action: int | None = None
+        self._last: Transition | None = None
 
     def _train(self, steps: int) -> None:
         logger = require("stable_baselines3.common.logger", "sb3")
@@ -93,13 +94,15 @@ class SB3Agent(Agent):
 
     def learn(self, transition: Transition) -> None:
         self._relay.to_model.put(transition)
-        self._action = self._hear()
+        self._action, self._last = self._hear(), transition
 
     def table(self) -> np.ndarray:
         return sb3_table(self.model, self._n_states, self.kind == "probabilities")[0]
 
     def close(self) -> None:
         if self._thread.is_alive():
+            if self._action is None and self._last:  # it learns only once its reset returns
+                self._relay.to_model.put(self._last.next_state)
             self._relay.to_model.put(None)
             self._thread.join()
 

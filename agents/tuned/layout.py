@@ -83,8 +83,8 @@ def network_dtype(states: int, hidden: tuple[int, ...], actions: int, batch: int
         "d_bias3": ("f4", (tail,)),
         "d_units": ("f4", (units + 1, width + tail)),  # the last row serves all unflipped units
     }
-    counts = ("periods", "updates", "reads", "n_slots", "n_ready", "n_learning")
-    counts += ("n_flipped", "edition", "target_period")
+    counts = ["periods", "updates", "reads", "n_slots", "n_ready", "n_learning"]
+    counts += ["n_flipped", "edition", "target_period"]
     reals = ("learning_rate", "discount", "clip", "huber")
     formats: list[Any] = [*fields.values(), *["i8"] * len(counts), *["f8"] * len(reals)]
     sizes = [np.dtype(kind).itemsize for kind in formats]

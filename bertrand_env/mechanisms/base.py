@@ -13,7 +13,7 @@ from bertrand_env.settings import Settings
 def _tuple_type(names: tuple[str, ...]) -> Any:
     """A named tuple class that pickle, and so Numba's disk cache, can find by name."""
     name = "__".join(("Rules", *names))
-    globals()[name] = collections.namedtuple(name, names or ("unused",))  # type: ignore[misc]
+    globals()[name] = collections.namedtuple(name, names or ("unused",))
     return globals()[name]
 
 

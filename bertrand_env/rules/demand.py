@@ -69,13 +69,12 @@ def profit(stage: Stage, sales: Sales, seller: int) -> float:
 
 def realized_price(stage: Stage, posted: Ints, sales: Sales) -> float:
     """The quantity-weighted mean transaction price; the lowest posted price if nothing sold."""
-    quantity = revenue = 0.0
+    quantity, revenue, lowest = 0.0, 0.0, math.inf
     for i in range(len(posted)):
         quantity += sales.quantity[i]
         revenue += sales.revenue[i]
-    if quantity > 1e-300:
-        return revenue / quantity
-    return float(stage.prices[posted[cheapest(posted, 0.0)]])
+        lowest = min(lowest, stage.prices[posted[i]])
+    return revenue / quantity if quantity > 1e-300 else lowest
 
 
 def cheapest(posted: Ints, draw: float) -> int:

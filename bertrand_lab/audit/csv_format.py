@@ -120,7 +120,7 @@ def _transcript(
 def read_transcripts(path: PathLike) -> dict[str, Transcript]:
     """Each seller's transcript. With no `seller` column, the file is one seller's."""
     path = as_path("transcript", path)
-    text = read_text(path, MAX_FILE)
+    text = read_text(path, MAX_FILE, fallback="ascii")
     header = _find_header(path, text)
     named, priced = _columns(path, header)
     body = (*text.split("\n", header.line + 1)[header.line + 1 :], "")[0]

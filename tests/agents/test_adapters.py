@@ -1,0 +1,136 @@
+import dataclasses
+import itertools
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import stable_baselines3 as sb3
+import torch
+
+from agents import as_policy
+from agents.sb3 import SB3, SB3Agent, shared_policy_env
+from bertrand_env import InputError, load_policy, make_market
+from bertrand_env.sellers import Hold
+
+ID, MARKET = "BertrandOrderBook-v0", make_market(order_book=False)
+Q = np.random.default_rng(0).random((375, 6)).astype(np.float32)
+
+
+def test_modules_and_functions_become_the_same_table(tmp_path):
+    linear, embedding = (
+        torch.nn.Linear(375, 6, bias=False),
+        torch.nn.Embedding.from_pretrained(torch.tensor(Q)),
+    )
+    linear.weight.data = torch.tensor(Q.T)
+    for model, observation in (
+        (linear, "onehot"),
+        (embedding, "index"),
+        (lambda x: x @ Q, "onehot"),
+    ):
+        np.testing.assert_allclose(as_policy(model, observation=observation).q, [Q, Q])
+    as_policy(lambda state: state % 6, observation="index").save(tmp_path / "p.npz")
+    assert load_policy(tmp_path / "p.npz").q[1].argmax(1).tolist() == [s % 6 for s in range(375)]
+
+
+def test_a_stochastic_policy_draws_as_an_opponent():
+    policy = as_policy(lambda _: [0, 0, 0.25, 0.75, 0, 0], stochastic=True)
+    env = gym.make(ID, opponent=policy, actions="absolute", start="midpoint", max_cycles=2000)
+    env.reset(seed=1)
+    answers = [(env.step(7), env.unwrapped.state()[15])[1] for _ in range(2000)]
+    assert set(answers) == {6, 7}
+    assert np.mean(answers) == pytest.approx(6.75, abs=0.04)
+
+
+@pytest.mark.parametrize(
+    ("model", "words"),
+    [
+        (torch.nn.LSTM(375, 6), "recurrent"),
+        (lambda _, count=itertools.count(): next(count) % 6, "two answers"),  # noqa: B008
+        (torch.nn.Linear(10, 6), "cannot take inputs"),
+        (torch.nn.Linear(375, 4), "shape"),
+        (lambda _: 9, "from 0 to 5; got 9"),
+        (lambda history, seat: 1, "one argument"),
+    ],
+)
+def test_what_cannot_be_a_table_is_refused_with_the_reason(model, words):
+    with pytest.raises(InputError, match=words):
+        as_policy(model)
+
+
+@pytest.mark.parametrize(
+    ("kind", "steps", "terms"),
+    [
+        (
+            sb3.DQN,
+            10_000,
+            {"learning_rate": 1e-3, "target_update_interval": 200, "exploration_fraction": 0.8},
+        ),
+        (sb3.PPO, 16_000, {"learning_rate": 2e-3, "n_steps": 500, "batch_size": 250}),
+    ],
+)
+def test_sb3_learns_the_best_response(kind, steps, terms, share_of_best_response):
+    env = gym.make(
+        ID, market=MARKET, opponent=Hold([1, 4, 7, 10, 13]), observation="index", max_cycles=25
+    )
+    model = kind("MlpPolicy", env, gamma=0.5, seed=1, device="cpu", **terms).learn(steps)
+    assert share_of_best_response(as_policy(model, MARKET).seller(0)) >= 0.95
+
+
+def small_dqn(env):
+    return sb3.DQN("MlpPolicy", env, buffer_size=500, learning_starts=20, seed=1, device="cpu")
+
+
+def trained_each_way(way):
+    settings = {"max_cycles": 5, "observation": "index"}
+    if way == "one learner":
+        return small_dqn(gym.make(ID, **settings)).learn(60)
+    if way == "shared":
+        return small_dqn(shared_policy_env(2, **settings)).learn(240)
+    agents = []
+
+    @dataclasses.dataclass(frozen=True)
+    class Pair(SB3):
+        def agent(self, market, seat, rng):
+            agents.append(SB3Agent(small_dqn, self, market))
+            return agents[-1]
+
+    Pair(steps=60, max_cycles=5).train(MARKET, seed=1)
+    return agents[1].model
+
+
+@pytest.mark.parametrize("way", ["one learner", "shared", "independent"])
+def test_truncation_bootstraps_from_the_true_next_state_and_seeds_hold(way):
+    model, again = trained_each_way(way), trained_each_way(way)
+    buffer = model.replay_buffer
+    assert buffer.dones[4:60:5].all()
+    assert not buffer.sample(500).dones.any()  # what the Bellman target multiplies by
+    rival_level = buffer.observations[:60, ..., 0] // 15 % 5
+    own_level_next = buffer.next_observations[:60, ..., 0] // 75
+    assert np.abs(own_level_next - rival_level).max() <= 2  # unlike after a reset
+    assert (buffer.next_observations[4:55:5] != buffer.observations[5:56:5]).mean() > 0.8
+    np.testing.assert_array_equal(as_policy(model).q, as_policy(again).q)
+
+
+def test_shared_policy_keeps_the_last_periods_infos():
+    env = shared_policy_env(max_cycles=1)
+    env.seed(1)
+    env.reset()
+    before = [info["price_index"] for info in env.reset_infos]
+    assert [info["price_index"] for info in env.step(np.array([3, 3]))[3]] == before[::-1]
+
+
+@pytest.mark.parametrize("algorithms", [("dqn", "ppo"), ("a2c", "paper_dqn")])
+def test_independent_learners_mix_and_repeat(algorithms):
+    first, again, other = (
+        SB3(algorithms=algorithms, steps=150).train(MARKET, seed) for seed in (1, 1, 2)
+    )
+    np.testing.assert_array_equal(first.q, again.q)
+    assert first.kind == "probabilities"
+    assert not np.array_equal(first.q, other.q)
+
+
+def test_a_missing_extra_gives_the_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "supersuit", None)
+    with pytest.raises(ImportError, match=r'pip install ".\[sb3\]"'):
+        shared_policy_env()

@@ -1,0 +1,199 @@
+"""Studies under stress: workers, kills, damage, a full disk, two commands, and a cluster."""
+
+import dataclasses
+import errno
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import psutil
+import pytest
+
+import registry
+from agents import Learner, QLearning
+from bertrand_env import Policy, load_policy
+from bertrand_lab import Study, load_results, load_study, plan_study, run_study
+
+TEXT = 'seeds = 6\n[settings]\nagent = "q_learning"\nsteps = 1500000\nstable_periods = 1500000\n'
+
+
+def tables(folder):
+    return {
+        path.relative_to(folder): load_policy(path).q.tobytes()
+        for path in folder.glob("runs/*/*.npz")
+    }
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 180
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    """A study's file, and its tables from one worker."""
+    folder = tmp_path_factory.mktemp("unbroken")
+    (folder / "study.toml").write_text(TEXT)
+    run_study(load_study(folder / "study.toml"), folder, workers=1)
+    assert len(tables(folder)) == 12
+    return folder / "study.toml", tables(folder)
+
+
+def command(study, out, *more):
+    args = [sys.executable, "-m", "bertrand_lab", "run", study, "--out", out, *more]
+    return subprocess.Popen(
+        args, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, start_new_session=True
+    )
+
+
+def test_a_dqn_seed_is_the_same_with_one_worker_or_two(tmp_path):
+    study = Study(seeds=2, settings={"steps": 3000}, keep_weights=True)
+    for workers in (1, 2):
+        results = run_study(study, tmp_path / str(workers), workers)
+    assert len(tables(tmp_path / "1")) == 4
+    assert tables(tmp_path / "1") == tables(tmp_path / "2")
+    policy = results.policy("baseline", 2)
+    assert policy.visits.sum() == 6000
+    assert policy.weights["1/2.weight"].shape == (128, 128)
+    assert {"numba", "cpu"} <= policy.run["versions"].keys()
+
+
+@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_study_leaves_no_workers_and_resumes_to_the_same_results(
+    tmp_path, unbroken, blow
+):
+    process = command(unbroken[0], tmp_path, "--workers", "2")
+    wait_for(lambda: any(tmp_path.glob("runs/*/*.npz")))
+    children = psutil.Process(process.pid).children()
+    (os.killpg if blow == signal.SIGINT else os.kill)(process.pid, blow)
+    said = process.communicate(timeout=60)[1]
+    wait_for(lambda: not any(c.is_running() and c.status() != "zombie" for c in children))
+    if blow == signal.SIGINT:
+        assert (process.returncode, "again to resume" in said, "Traceback" in said) == (
+            130,
+            True,
+            False,
+        )
+    assert 0 < plan_study(load_study(unbroken[0]), tmp_path).to_train < 12
+    run_study(load_study(unbroken[0]), tmp_path)
+    assert tables(tmp_path) == unbroken[1]
+
+
+def test_a_full_disk_stops_the_study_and_loses_nothing(tmp_path, unbroken, cli, monkeypatch):
+    def fsync(descriptor):
+        if len(list(tmp_path.glob("runs/*/*.npz"))) == 3:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", fsync)
+        status, _, said = cli("run", unbroken[0], "--out", tmp_path)
+    assert (status, "No space left" in said, "resume" in said) == (2, True, True)
+    assert not list(tmp_path.rglob("*.part"))
+    assert cli("run", unbroken[0], "--out", tmp_path)[0] == 0
+    assert tables(tmp_path) == unbroken[1]
+
+
+def test_two_commands_on_one_folder_do_no_harm(tmp_path, unbroken):
+    both = [command(unbroken[0], tmp_path, "--workers", "1") for _ in range(2)]
+    assert [(process.communicate(), process.returncode)[1] for process in both] == [0, 0]
+    assert tables(tmp_path) == unbroken[1]
+
+
+def test_only_missing_damaged_or_misplaced_runs_are_trained(tmp_path, unbroken, caplog):
+    study = load_study(unbroken[0])
+    run_study(study.resized(seeds=4), tmp_path)
+    cut, misplaced, kept = sorted(tmp_path.glob("runs/*/*.npz"))[:3]
+    cut.write_bytes(cut.read_bytes()[:900])
+    misplaced.write_bytes(kept.read_bytes())
+    written = kept.stat().st_mtime_ns
+    assert load_results(tmp_path).cells()["runs"].tolist() == [2, 4]
+    assert plan_study(study, tmp_path).to_train == 2 + 4
+    run_study(study, tmp_path)
+    assert str(cut) in caplog.text
+    assert len(list(tmp_path.glob("damaged/*"))) == 2
+    assert kept.stat().st_mtime_ns == written
+    assert tables(tmp_path) == unbroken[1]
+
+
+def test_a_run_that_raises_diverges_or_crashes_does_not_sink_the_rest(tmp_path, monkeypatch):
+    @dataclasses.dataclass(frozen=True)
+    class Fragile(Learner):
+        name = "fragile"
+
+        def train(self, market, seed, progress=None):
+            if seed == 1:
+                raise RuntimeError("no luck")
+            if seed == 2:
+                os._exit(3)
+            return Policy(np.full((2, 375, 6), np.nan if seed == 3 else 0.0), market)
+
+    monkeypatch.setitem(registry.AGENTS, "fragile", Fragile)
+    results = run_study(
+        Study(seeds=5, settings={"agent": "fragile", "order_book": False}), tmp_path
+    )
+    reasons = {failure.seed: failure.reason for failure in results.failures}
+    assert sorted(reasons) == [1, 2, 3]
+    assert "no luck" in reasons[1]
+    assert "diverged" in reasons[3]
+    assert results.prices()["seed"].tolist() == [4, 5]
+
+
+def test_the_learning_curve_stays_short():
+    from bertrand_env import Market
+
+    curve = QLearning(steps=5_000_000, stable_periods=10**9).train(Market(), 1).curve
+    assert 100 <= len(curve) <= 200
+    assert curve[-1, 0] == 5_000_000
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, unbroken):
+    from distributed import LocalCluster
+
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with LocalCluster(n_workers=0, silence_logs=50, **local) as cluster:
+        dask_worker = [
+            sys.executable,
+            "-m",
+            "distributed.cli.dask_worker",
+            cluster.scheduler_address,
+        ]
+        flags = [
+            "--host",
+            "127.0.0.1",
+            "--nthreads",
+            "1",
+            "--no-nanny",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+        ]
+        workers = [
+            subprocess.Popen(dask_worker + flags, stderr=subprocess.DEVNULL) for _ in range(2)
+        ]
+
+        def kill_one_midway(done, total):
+            if done == 3:
+                workers[0].kill()
+
+        try:
+            wait_for(lambda: len(cluster.scheduler.workers) == 2)
+            study = load_study(unbroken[0])
+            results = run_study(
+                study, tmp_path, scheduler=cluster.scheduler_address, progress=kill_one_midway
+            )
+            assert workers[0].poll() == -signal.SIGKILL
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+    assert not results.failures
+    assert tables(tmp_path) == unbroken[1]
