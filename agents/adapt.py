@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bertrand_env import InputError, Market, Policy, View
-from bertrand_env.settings import flag, one_of, whole
+from bertrand_env.settings import flag, instance, one_of, whole
 from bertrand_env.view import check_size
 
 Table = tuple[np.ndarray, str]
@@ -141,8 +141,8 @@ def as_policy(
     a module or function takes, "onehot" or "index". With `stochastic`, the seller draws from an
     SB3 policy's distribution, the softmax of a module's outputs, or a function's probabilities.
     """
-    if not isinstance(market, Market) or not isinstance(view, View):
-        raise InputError(f"as_policy needs a Market and a View; got {market!r} and {view!r}")
+    instance("market", market, Market)
+    instance("view", view, View)
     onehot = one_of("observation", observation, ("onehot", "index")) == "onehot"
     stochastic, shape = (
         flag("stochastic", stochastic),

@@ -14,7 +14,7 @@ from agents.curve import Curve
 from bertrand_env import InputError, Market, Policy, View, parallel_env
 from bertrand_env.faces.options import Episodes
 from bertrand_env.randomness import Streams, streams
-from bertrand_env.settings import setting, whole
+from bertrand_env.settings import instance, setting, whole
 from bertrand_env.view import check_size
 
 MAX_STEPS = 10**10
@@ -87,8 +87,7 @@ class Learner(Episodes, View):
 
     def check(self, market: Market) -> None:
         """Refuse a market that this learner cannot train in, before any work is done."""
-        if not isinstance(market, Market):
-            raise InputError(f"market must be a Market, as make_market returns; got {market!r}")
+        instance("market", market, Market)
         check_size("tables", self, market, 16 * market.n_sellers * (self.n_actions(market) + 1))
 
     def estimate_seconds(self, market: Market) -> float:

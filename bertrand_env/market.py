@@ -129,7 +129,7 @@ class Market(Settings):
 
     def with_mechanism(self, mechanism: Mechanism | None) -> "Market":
         """The same sellers and buyers under another mechanism, or under none."""
-        return dataclasses.replace(self, mechanism=mechanism or Mechanism())
+        return dataclasses.replace(self, mechanism=Mechanism() if mechanism is None else mechanism)
 
     def settings(self) -> dict[str, Any]:
         """The keywords from which `make_market` builds this market."""

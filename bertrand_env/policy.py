@@ -9,7 +9,7 @@ import numpy as np
 from bertrand_env.files import DamagedFile, PathLike, check_format, read_archive, write_archive
 from bertrand_env.market import Market, checked_history, make_market, mechanism_named
 from bertrand_env.sellers.table import TableSeller
-from bertrand_env.settings import InputError, one_of, whole
+from bertrand_env.settings import InputError, instance, one_of, whole
 from bertrand_env.view import View
 
 FORMAT = 1
@@ -49,13 +49,13 @@ class Policy:
     visits: np.ndarray | None = field(default=None, repr=False)
     curve: np.ndarray | None = field(default=None, repr=False)
     last_history: np.ndarray | None = field(default=None, repr=False)
-    weights: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
-    run: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    weights: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
+    run: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         market, view = self.market, self.view
-        if not isinstance(market, Market) or not isinstance(view, View):
-            raise InputError(f"a Policy needs a Market and a View; got {market!r} and {view!r}")
+        instance("market", market, Market)
+        instance("view", view, View)
         shape = (market.n_sellers, view.n_states(market), view.n_actions(market))
         q = _numbers("q", self.q, shape, "sellers, states, actions")
         object.__setattr__(self, "q", q if q.dtype.kind == "f" else q.astype(float))
@@ -64,6 +64,8 @@ class Policy:
         drawn = one_of("kind", self.kind, KINDS) == "probabilities"
         if drawn and (q.min() < 0 or np.abs(q.sum(axis=2) - 1).max() > 1e-4):
             raise InputError("with kind='probabilities' each row of q must be >= 0 and sum to 1")
+        instance("run", self.run, dict)
+        instance("weights", self.weights, dict)
         if self.visits is not None:
             _numbers("visits", self.visits, shape[:2], "sellers, states")
         if self.curve is not None:

@@ -6,11 +6,12 @@ import math
 import numbers
 import reprlib
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 MAX_SEED = 2**63 - 1
+_T = TypeVar("_T")
 
 
 class InputError(ValueError):
@@ -61,6 +62,18 @@ def sequence(name: str, value: Any) -> list[Any]:
     return list(value)
 
 
+def instance(name: str, value: Any, kind: type[_T]) -> _T:
+    """Return `value`, which must be of this class."""
+    if not isinstance(value, kind):
+        raise _refuse(name, f"a {kind.__name__} object", value)
+    return value
+
+
+def one_or_many(name: str, value: Any) -> list[Any]:
+    """The items of a list, or a lone number or text as a list of one."""
+    return [value] if isinstance(_scalar(value), int | float | str) else sequence(name, value)
+
+
 def one_of(name: str, value: Any, options: Iterable[str]) -> str:
     """Return `value` if it is among `options`; otherwise name the nearest one."""
     options = list(options)
@@ -99,7 +112,7 @@ def _checked(name: str, value: Any, like: Any, limits: Mapping[str, Any]) -> Any
         if not isinstance(value, str):
             raise _refuse(name, "text", value)
     if isinstance(like, tuple) and like:
-        items = [value] if isinstance(_scalar(value), int | float | str) else sequence(name, value)
+        items = one_or_many(name, value)
         return tuple(_checked(f"each of {name}", item, like[0], limits) for item in items)
     return value
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bertrand_env import InputError
+from bertrand_env.settings import instance
 from bertrand_lab.diagnostics.summary import DEVIATION_PARTS
 from bertrand_lab.results import Results
 from bertrand_lab.statistics import Estimate, mean_interval, paired_difference
@@ -75,8 +76,7 @@ class Comparison:
 
 def arms(results: Results, cell: str | None) -> tuple[str, str]:
     """The labels of a baseline and of its cell with a mechanism."""
-    if not isinstance(results, Results):
-        raise InputError(f"results must come from run_study or load_results; got {results!r}")
+    instance("results", results, Results)
     cell, baseline = results._focus(cell)
     if cell == baseline:
         raise InputError(f"{cell!r} has no mechanism, so there is nothing to compare it with")

@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import pandas as pd
@@ -11,7 +11,7 @@ from bertrand_env import InputError, Market, Policy
 from bertrand_env.files import DamagedFile, PathLike
 from bertrand_env.mechanisms import OrderBook
 from bertrand_env.policy import CURVE_COLUMNS
-from bertrand_env.settings import one_of, whole
+from bertrand_env.settings import one_of, one_or_many, whole
 from bertrand_lab.diagnostics import Lineup, rollout
 from bertrand_lab.diagnostics.summary import Diagnosis, diagnose, headline
 from bertrand_lab.statistics import holm, mean_interval, paired_difference
@@ -100,17 +100,17 @@ class Results:
         ]
         return pd.DataFrame(rows)
 
-    def prices(self, cells: Iterable[str] | None = None) -> pd.DataFrame:
+    def prices(self, cells: Sequence[str] | None = None) -> pd.DataFrame:
         """Each run's reference-start rollout: mean price, surplus, profit and use of the book."""
         return self._by_run(cells, self._measured)
 
-    def diagnostics(self, cells: Iterable[str] | None = None) -> pd.DataFrame:
+    def diagnostics(self, cells: Sequence[str] | None = None) -> pd.DataFrame:
         """Each run's `diagnose` summary."""
         return self._by_run(
             cells, lambda cell: {s: d.summary for s, d in self._diagnosed(cell).items()}
         )
 
-    def detail(self, table: str, cells: Iterable[str] | None = None) -> pd.DataFrame:
+    def detail(self, table: str, cells: Sequence[str] | None = None) -> pd.DataFrame:
         """One of a diagnosis's tables, or "curve" for learning curves, stacked over runs."""
         frames: dict[tuple[str, int], pd.DataFrame] = {}
         for cell in self._chosen(cells):
@@ -156,7 +156,7 @@ class Results:
         )
         return table.assign(p_holm=holm(table["p_value"]))
 
-    def cross_play(self, cells: Iterable[str] | None = None) -> pd.DataFrame:
+    def cross_play(self, cells: Sequence[str] | None = None) -> pd.DataFrame:
         """Each run's first seller against the others of the next seed, beside its usual price."""
 
         def crossed(cell: str) -> dict[int, dict[str, float]]:
@@ -173,7 +173,7 @@ class Results:
             rows, columns=[*self._key_names(), "rival_seed", "price", "cross_play_price"]
         )
 
-    def _with_cross_play(self, cells: Iterable[str] | None = None) -> pd.DataFrame:
+    def _with_cross_play(self, cells: Sequence[str] | None = None) -> pd.DataFrame:
         crossed = (
             self.cross_play(cells).set_index(["cell", "seed"])["cross_play_price"].astype(float)
         )
@@ -197,9 +197,9 @@ class Results:
     def _entry(self, cell: str) -> Entry:
         return self._entries[one_of("cell", cell, self._entries)]
 
-    def _chosen(self, cells: Iterable[str] | None) -> list[str]:
-        chosen = self._entries if cells is None else [cells] if isinstance(cells, str) else cells
-        return list(dict.fromkeys(chosen))
+    def _chosen(self, cells: Sequence[str] | None) -> list[str]:
+        chosen = self._entries if cells is None else one_or_many("cells", cells)
+        return list(dict.fromkeys(one_of("cell", cell, self._entries) for cell in chosen))
 
     def _key_names(self) -> list[str]:
         return ["cell", *self._varying, "seed"]
@@ -211,7 +211,7 @@ class Results:
         }
 
     def _rows(
-        self, cells: Iterable[str] | None, measure: Callable[[str], Any]
+        self, cells: Sequence[str] | None, measure: Callable[[str], Any]
     ) -> list[dict[str, Any]]:
         return [
             self._keys(cell) | {"seed": seed} | numbers
@@ -219,7 +219,7 @@ class Results:
             for seed, numbers in measure(cell).items()
         ]
 
-    def _by_run(self, cells: Iterable[str] | None, measure: Callable[[str], Any]) -> pd.DataFrame:
+    def _by_run(self, cells: Sequence[str] | None, measure: Callable[[str], Any]) -> pd.DataFrame:
         rows = self._rows(cells, measure)
         if not rows:
             raise InputError(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bertrand_env import InputError, Market, Seller, make_seller
 from bertrand_env.sellers.catalogue import TRAINED
-from bertrand_env.settings import sequence
+from bertrand_env.settings import instance, sequence
 from bertrand_lab.diagnostics import Lineup, rollout
 from registry import AGENTS
 
@@ -34,8 +34,7 @@ def tournament(
     learner's name other than "dqn" is first trained against itself, at its defaults. Each match
     is a reference-start rollout.
     """
-    if not isinstance(market, Market):
-        raise InputError(f"market must be a Market, as make_market returns; got {market!r}")
+    instance("market", market, Market)
     if not isinstance(entrants, Mapping):
         entrants = {
             str(each)

@@ -1,0 +1,159 @@
+"""The parts of the docs that are computed from the shipped runs."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from bertrand_lab import compare, shipped_results
+from bertrand_lab.comparison import arms
+from bertrand_lab.replication import page, paper
+from bertrand_lab.replication.claims import claim_tables
+from bertrand_lab.report import figures
+from bertrand_lab.report.document import image
+from bertrand_lab.statistics import mean_interval
+from bertrand_lab.tables import as_markdown
+
+ROOT = Path(__file__).parent.parent
+
+
+def with_interval(mean, low, high, sign=""):
+    return "" if pd.isna(mean) else f"{mean:{sign}.3f} [{low:{sign}.3f}, {high:{sign}.3f}]"
+
+
+def headline(studies):
+    rows = []
+    for name, title in (("symmetric", "equal costs"), ("heterogeneous", "costs 1.0 and 1.2")):
+        c, (before, after, difference, interval, _, closed) = (
+            compare(studies[name]),
+            paper.MAIN[name],
+        )
+        rows.append(
+            (
+                title,
+                "paper",
+                paper.SEEDS,
+                before,
+                after,
+                with_interval(difference, *interval, "+"),
+                f"{closed:.0%}",
+            )
+        )
+        rows.append(
+            (
+                "",
+                "ours",
+                c.pairs,
+                c.baseline,
+                c.order_book,
+                with_interval(c.difference, *c.ci95, "+"),
+                f"{c.gap_closed:.0%}",
+            )
+        )
+    columns = [
+        "market",
+        "source",
+        "pairs",
+        "price",
+        "with the book",
+        "difference [95%]",
+        "gap over Nash closed",
+    ]
+    after = "The [replication page](docs/replication.md) judges every claim."
+    return f"{as_markdown(pd.DataFrame(rows, columns=columns))}\n\n{after}"
+
+
+def effects_table(results, measure):
+    table = results.effects(measure)
+    learner = table["agent"].map({"dqn": "DQN", "q_learning": "Q-learning"})
+    learner += table["sees"].eq("sighted").map({True: ", sighted", False: ""})
+    learner += table["costs"].map(lambda costs: ", three sellers" * (len(costs) == 3))
+    rows = [
+        (
+            name,
+            row.mechanism.replace("_", " "),
+            row.runs,
+            with_interval(row.mean, row.mean_low, row.mean_high),
+            with_interval(row.difference, row.low, row.high, "+"),
+            "" if pd.isna(row.p_holm) else "yes" if row.p_holm < 0.05 else "no",
+        )
+        for name, row in zip(learner, table.itertuples(), strict=True)
+    ]
+    columns = ["sellers", "remedy", "seeds", "mean [95%]", "less no remedy [95%]", "significant"]
+    return as_markdown(pd.DataFrame(rows, columns=columns))
+
+
+def remedies():
+    results = shipped_results("remedies")
+    return "\n\n".join(
+        f"### {title}\n\n{effects_table(results, measure)}"
+        for title, measure in (
+            ("Realized price", "price"),
+            ("Consumer surplus", "consumer_surplus"),
+        )
+    )
+
+
+def calvano():
+    results = shipped_results("calvano")
+    runs, paths = results.diagnostics(), results.detail("impulse_responses")
+    gain, lengths = mean_interval(runs["profit_gain"]), runs["cycle_length"]
+    rows = [
+        ("runs", "1,000", str(gain.n)),
+        ("profit gain [95%]", "0.849", with_interval(*gain[:3])),
+        ("its standard deviation", "0.112", f"{gain.sd:.3f}"),
+        ("constant prices", "64%", f"{(lengths == 1).mean():.0%}"),
+        ("two-period cycles", "24%", f"{(lengths == 2).mean():.0%}"),
+    ]
+    answers = paths.pivot_table("rival", "move", "period").loc[["best", "+3"], [1, 2, 5, 10, 20]]
+    answers = answers.rename(
+        index={"best": "cut to the best response", "+3": "rise of three steps"}
+    )
+    return (
+        f"{as_markdown(pd.DataFrame(rows, columns=['measure', 'published', 'ours']))}\n\n"
+        "The rival's mean price change after a one-period deviation:\n\n"
+        + as_markdown(answers.add_prefix("period ").rename_axis("deviation").reset_index())
+    )
+
+
+def myopic():
+    rows = []
+    for cell, runs in shipped_results("myopic").diagnostics().groupby("cell", sort=False):
+        means = (mean_interval(runs[measure])[:3] for measure in ("price", "profit_gain"))
+        rows.append((cell.split()[0], len(runs), *(with_interval(*mean) for mean in means)))
+    return as_markdown(
+        pd.DataFrame(rows, columns=["agent", "seeds", "price [95%]", "profit gain [95%]"])
+    )
+
+
+def filled(path, **blocks):
+    """A page with the text between each pair of its markers replaced."""
+    text = (ROOT / path).read_text(encoding="utf-8")
+    for name, block in blocks.items():
+        start, end = f"<!-- {name} -->", f"<!-- /{name} -->"
+        before, _, after = re.split(f"{start}|{end}", text)
+        text = f"{before}{start}\n{block}\n{end}{after}"
+    return text
+
+
+def pages(studies):
+    """What each page should say."""
+    return {
+        "README.md": filled("README.md", headline=headline(studies)),
+        "docs/replication.md": page.markdown(studies, claim_tables(studies)),
+        "docs/remedies.md": filled(
+            "docs/remedies.md", remedies=remedies(), calvano=calvano(), myopic=myopic()
+        ),
+    }
+
+
+def paper_studies():
+    return {name: shipped_results(name) for name in page.STUDIES}
+
+
+def write_all():
+    studies = paper_studies()
+    for path, text in pages(studies).items():
+        (ROOT / path).write_text(text, encoding="utf-8")
+    drawing = figures.rollouts(studies["symmetric"], arms(studies["symmetric"], None))
+    (ROOT / "docs/headline.png").write_bytes(image(drawing, "png"))

@@ -76,10 +76,20 @@ class Episode:
         return posted_index(self.lenses[seat], action, self.game.history, seat)
 
     def step(self, posted: Sequence[int], actions: Sequence[Any]) -> None:
-        """Play one period. `actions` only labels the picture; a scripted seller's is None."""
+        """Play one period. `actions` only labels the picture; an opponent's is None."""
+        if self.options.render_mode is not None:
+            actions = [
+                self._action_behind(i, posted[i]) if a is None else a for i, a in enumerate(actions)
+            ]
         self.outcome = self.game.step(posted, self.streams.ties.random())
         self.period += 1
         self._look(actions)
+
+    def _action_behind(self, seat: int, index: int) -> int | None:
+        """An action that would have posted this index, if there is one."""
+        return next(
+            (a for a in range(self.n_actions[seat]) if self.index_for(seat, a) == index), None
+        )
 
     def _look(self, actions: Sequence[Any]) -> None:
         history, holder, seen = self.game.history, self.game.holder, self.states

@@ -7,7 +7,7 @@ import numpy as np
 
 from bertrand_env.market import Market
 from bertrand_env.rules.demand import Floats, Ints
-from bertrand_env.settings import InputError, number, whole
+from bertrand_env.settings import InputError, instance, number, whole
 
 
 def pick(probabilities: Floats, draw: float) -> int:
@@ -101,8 +101,7 @@ class Exploring(Seller):
     """Another seller that, with chance `epsilon`, posts a uniformly drawn price instead."""
 
     def __init__(self, seller: Seller, epsilon: float) -> None:
-        if not isinstance(seller, Seller):
-            raise InputError(f"seller must be a Seller, as make_seller returns; got {seller!r}")
+        instance("seller", seller, Seller)
         self.seller, self.epsilon = seller, number("epsilon", epsilon, 0, 1)
 
     def reset(self, market: Market, seat: int, rng: np.random.Generator) -> None:

@@ -12,7 +12,7 @@ from bertrand_env.mechanisms import OrderBook
 from bertrand_env.policy import Policy, load_policy
 from bertrand_env.sellers.base import FunctionSeller, Seller
 from bertrand_env.sellers.scripted import Match, Monopoly, Nash, Random, Trigger, Undercut
-from bertrand_env.settings import InputError, one_of
+from bertrand_env.settings import InputError, instance, one_of, whole
 
 SELLERS: dict[str, Callable[[], Seller]] = {
     "match": Match,
@@ -39,6 +39,7 @@ def make_seller(source: Any, market: Market = Market(), seat: int = 1) -> Seller
     `source` is a catalogue name, "dqn" for the shipped seller of the market's arm, a policy or
     its file, a `Seller`, which is copied, or a function of (history, seat).
     """
+    market, seat = instance("market", market, Market), whole("seat", seat)
     if isinstance(source, Seller):
         return copy.deepcopy(source)
     if isinstance(source, str) and source in SELLERS:

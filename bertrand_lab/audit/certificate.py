@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from bertrand_env import InputError, Market
-from bertrand_env.settings import number, sequence, whole
+from bertrand_env.settings import instance, number, one_or_many, sequence, whole
 from bertrand_lab.audit.transcript import Transcript
 
 CHUNK = 100_000
@@ -51,8 +51,7 @@ def _swapped_demand(transcript: Transcript) -> np.ndarray:
 
 def one_shot_regret(market: Market, indices: Sequence[int], seat: int = 0) -> float:
     """What a seller forgoes each period, by the demand model, when sellers sit at `indices`."""
-    if not isinstance(market, Market):
-        raise InputError(f"market must be a Market, as make_market returns; got {market!r}")
+    instance("market", market, Market)
     top, seat = market.n_prices - 1, whole("seat", seat, 0, market.n_sellers - 1)
     at = [market.prices[whole("each of indices", k, 0, top)] for k in sequence("indices", indices)]
     earned = market.spot(at).profits[seat]
@@ -103,13 +102,9 @@ def certify(
     confidence term is (k pmax / T) sqrt(2 ln(2 k^2 / alpha) sum_t (1 / pi_min,t + 1)^2).
     `market` serves only to judge whether the threshold is lax.
     """
-    if not isinstance(transcript, Transcript) or not isinstance(market, Market):
-        raise InputError(
-            f"certify needs a Transcript and a Market; got {transcript!r} and {market!r}"
-        )
-    ends = [
-        number("cost", c, 0) for c in ([cost] if np.ndim(cost) == 0 else sequence("cost", cost))
-    ]
+    instance("transcript", transcript, Transcript)
+    instance("market", market, Market)
+    ends = [number("cost", c, 0) for c in one_or_many("cost", cost)]
     if len(ends) not in (1, 2) or ends[0] > ends[-1]:
         raise InputError(f"cost must be one number, or a low and a high one; got {cost!r}")
     threshold, alpha = number("threshold", threshold, 0), number("alpha", alpha, 1e-12, 1)
@@ -129,7 +124,8 @@ def certify(
     (rounds, k), regret = chances.shape, regret_at(best)
     spread = np.sum((1 / chances.min(axis=1, where=chances > 1e-100, initial=1) + 1) ** 2)
     confidence = float(k * prices[-1] / rounds * math.sqrt(2 * math.log(2 * k**2 / alpha) * spread))
-    needed = rounds * (confidence / (threshold - regret)) ** 2 if regret < threshold else None
+    room = threshold - regret
+    needed = rounds * (confidence / room) ** 2 if room > 1e-12 else None
     warnings = tuple(_warnings(transcript, bounds, threshold, market))
     return Verdict(
         regret + confidence <= threshold,

@@ -95,7 +95,7 @@ def record(
     """Play, by default with no mechanism, and log each seller that reports its probabilities."""
     import registry  # noqa: F401  # it adds fictitious play to the sellers' catalogue
 
-    lineup = Lineup(sellers, market or Market().with_mechanism(None))
+    lineup = Lineup(sellers, Market().with_mechanism(None) if market is None else market)
     market, chance, rounds = lineup.market, streams(seed), whole("rounds", rounds, 1, MAX_ROUNDS)
     whole("rounds times prices", rounds * market.n_prices, 1, 15 * MAX_ROUNDS)
     game, shape = Game(market, flat_history(market)), (market.n_sellers, rounds)

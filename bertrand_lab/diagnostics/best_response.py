@@ -12,7 +12,7 @@ from bertrand_env.batch import Batch, Crowd
 from bertrand_env.mechanisms import HOLDER, NOBODY, DynamicProminence, Mechanism, Prominence
 from bertrand_env.sellers.table import TableSeller
 from bertrand_env.settings import whole
-from bertrand_lab.diagnostics.lineup import DISCOUNT, FREE, Lineup, discounted
+from bertrand_lab.diagnostics.lineup import DISCOUNT, FREE, Lineup, Sellers, discounted, seated
 from bertrand_lab.diagnostics.shocks import HORIZON
 
 MAX_PLANS, MAX_TRANSITIONS, REPEATS = 70_000, 2_000_000, 32
@@ -26,12 +26,13 @@ def _values(lineup: Lineup, seat: int, plans: np.ndarray) -> np.ndarray:
     return discounted(lineup.play(starts, HORIZON, forced).profits[:, :, seat])
 
 
-def best_deviations(lineup: Lineup, periods: int = 2) -> pd.DataFrame:
+def best_deviations(lineup: Sellers, periods: int = 2) -> pd.DataFrame:
     """For each seller, the best of all ways to leave the reference path for up to `periods`.
 
     `plan` lists the price indices, with -1 where the seller follows its policy. The winner is
     valued again on 32 paths, so that luck in ties or in a rival's draws is not counted as gain.
     """
+    lineup = seated(lineup)
     count = (lineup.market.n_prices + 1) ** whole("periods", periods, 1, HORIZON)
     if count > MAX_PLANS:
         raise InputError(
@@ -68,11 +69,12 @@ def _depth(lineup: Lineup) -> int:
     return max(seller.view.memory for seller in sellers)
 
 
-def exact_best_responses(lineup: Lineup) -> pd.DataFrame:
+def exact_best_responses(lineup: Sellers) -> pd.DataFrame:
     """For each seller, the value of its policy and of the best reply, from the reference start.
 
     The state is the last prices and the featured seller; both values come from value iteration.
     """
+    lineup = seated(lineup)
     market, depth, n = lineup.market, _depth(lineup), lineup.market.n_sellers
     shape = (n + 1, *[market.n_prices] * (n * depth))
     ties = math.lcm(*range(1, n + 1))  # this many even draws split any tie exactly

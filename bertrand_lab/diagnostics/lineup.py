@@ -8,10 +8,11 @@ import numpy as np
 
 from bertrand_env import InputError, Market, Policy, load_policy, make_seller
 from bertrand_env.batch import Batch, Crowd, Outcomes
+from bertrand_env.files import PathLike
 from bertrand_env.market import flat_history
 from bertrand_env.randomness import streams
 from bertrand_env.rules.strategic import HISTORY
-from bertrand_env.settings import whole
+from bertrand_env.settings import instance, whole
 
 DISCOUNT = 0.95
 WARM_UP = 200
@@ -29,8 +30,7 @@ class Lineup:
     """
 
     def __init__(self, sellers: Any, market: Market | None = None, seed: int = 0) -> None:
-        if market is not None and not isinstance(market, Market):
-            raise InputError(f"market must be a Market, as make_market returns; got {market!r}")
+        market = None if market is None else instance("market", market, Market)
         self.policy: Policy | None = None
         if not isinstance(sellers, list | tuple):
             self.policy = sellers if isinstance(sellers, Policy) else load_policy(sellers)
@@ -93,6 +93,14 @@ class Lineup:
         if not isinstance(starts, list | tuple | range) or not starts:
             raise InputError(f"starts must list at least one price index; got {starts!r}")
         return [whole("each of starts", index, lowest, top) for index in starts]
+
+
+Sellers = Lineup | Policy | PathLike | Sequence[Any]
+
+
+def seated(sellers: Sellers) -> Lineup:
+    """A lineup as it is, and anything else in its default market."""
+    return sellers if isinstance(sellers, Lineup) else Lineup(sellers)
 
 
 def discounted(values: np.ndarray) -> np.ndarray:

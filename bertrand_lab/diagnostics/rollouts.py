@@ -9,14 +9,15 @@ import pandas as pd
 from bertrand_env.market import flat_history
 from bertrand_env.rules.demand import NOBODY
 from bertrand_env.settings import one_of
-from bertrand_lab.diagnostics.lineup import Lineup
+from bertrand_lab.diagnostics.lineup import Sellers, seated
 
 HIGH_PERIODS, HIGH_TAIL = 80, 20
 SETTLING, SETTLED = 200, 400
 
 
-def rollout(lineup: Lineup, start: str = "reference", periods: int = 100) -> pd.DataFrame:
+def rollout(lineup: Sellers, start: str = "reference", periods: int = 100) -> pd.DataFrame:
     """A row a period, from the end of the warm-up ("reference") or the midpoint ("neutral")."""
+    lineup = seated(lineup)
     neutral = one_of("start", start, ("reference", "neutral")) == "neutral"
     path = lineup.play(
         [flat_history(lineup.market) if neutral else lineup.reference_start], periods
@@ -34,8 +35,9 @@ def rollout(lineup: Lineup, start: str = "reference", periods: int = 100) -> pd.
     return pd.DataFrame(columns)
 
 
-def high_starts(lineup: Lineup, starts: Sequence[int] | None = None) -> pd.DataFrame:
+def high_starts(lineup: Sellers, starts: Sequence[int] | None = None) -> pd.DataFrame:
     """For each flat high history, the mean posted price over the last 20 of 80 periods."""
+    lineup = seated(lineup)
     indices = lineup.high_indices(starts)
     path = lineup.play([flat_history(lineup.market, index) for index in indices], HIGH_PERIODS)
     prices = lineup.prices[path.posted[-HIGH_TAIL:]].mean(axis=(0, 2))
@@ -54,8 +56,9 @@ class Cycle(NamedTuple):
     consumer_surplus: float
 
 
-def cycle(lineup: Lineup) -> Cycle:
+def cycle(lineup: Sellers) -> Cycle:
     """The shortest cycle in the last 400 of 600 periods from the reference start."""
+    lineup = seated(lineup)
     path = lineup.play([lineup.reference_start], SETTLING + SETTLED)
     posted = path.posted[SETTLING:, 0]
     lengths = range(1, SETTLED // 2)

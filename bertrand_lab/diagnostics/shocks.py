@@ -11,7 +11,7 @@ from bertrand_env import InputError
 from bertrand_env.market import flat_history
 from bertrand_env.rules.strategic import HISTORY
 from bertrand_env.settings import sequence, whole
-from bertrand_lab.diagnostics.lineup import FREE, Lineup, discounted
+from bertrand_lab.diagnostics.lineup import FREE, Lineup, Sellers, discounted, seated
 
 HELD, WINDOWS = 5, 12
 CUT, HORIZON = 3, 60
@@ -32,7 +32,7 @@ def _by_period(name: str, labels: Sequence[Any], **paths: np.ndarray) -> pd.Data
 
 
 def held_shocks(
-    lineup: Lineup, shocks: Sequence[int] = (-3, -2, 2, 3), periods: int = 15
+    lineup: Sellers, shocks: Sequence[int] = (-3, -2, 2, 3), periods: int = 15
 ) -> pd.DataFrame:
     """The paper's rise and drop test, with no mechanism.
 
@@ -40,6 +40,7 @@ def held_shocks(
     seller's price less its price on the unshocked path, and `rival` the same for its rivals; both
     are means over the warm-up's last 12 windows and over the focal seat.
     """
+    lineup = seated(lineup)
     shocks, seats, plain = (
         _steps("shocks", shocks),
         lineup.seats,
@@ -60,7 +61,7 @@ def held_shocks(
 
 
 def impulse_responses(
-    lineup: Lineup, steps: Sequence[int] = (-3, 3), periods: int = 25
+    lineup: Sellers, steps: Sequence[int] = (-3, 3), periods: int = 25
 ) -> pd.DataFrame:
     """One period in which a seller leaves the reference path, as means over the deviator's seat.
 
@@ -68,6 +69,7 @@ def impulse_responses(
     one-period "best" response in the spot market. `deviator` and `rival` are price changes from
     the undisturbed path. A rise is the control: sellers who answer it like a cut are not punishing.
     """
+    lineup = seated(lineup)
     steps, seats, market = _steps("steps", steps), lineup.seats, lineup.market
     cases = list(itertools.product([*steps, None], seats))
     starts = [lineup.reference_start] * len(cases)
@@ -109,12 +111,13 @@ def deviation_paths(lineup: Lineup, starts: Sequence[int] | None) -> tuple[pd.Da
     return table, hold.profits[:, paths, seats], cut.profits[:, paths, seats]
 
 
-def forced_deviations(lineup: Lineup, starts: Sequence[int] | None = None) -> pd.DataFrame:
+def forced_deviations(lineup: Sellers, starts: Sequence[int] | None = None) -> pd.DataFrame:
     """The paper's decomposition of a forced three-step cut, for each high start and deviator.
 
     continuation_loss = sum over t = 1..59 of 0.95^t (hold profit - deviation profit), and
     net_deviation_value = period0 - continuation_loss.
     """
+    lineup = seated(lineup)
     table, hold, cut = deviation_paths(lineup, starts)
     period0, net = cut[0] - hold[0], discounted(cut - hold)
     return table.assign(period0=period0, continuation_loss=period0 - net, net_deviation_value=net)

@@ -15,7 +15,7 @@ from bertrand_env.rules.strategic import HISTORY, N_STATES, OFFSETS, decode, str
 from bertrand_env.sellers.table import TableSeller
 from bertrand_env.settings import whole
 from bertrand_env.view import lens_of
-from bertrand_lab.diagnostics.lineup import Lineup
+from bertrand_lab.diagnostics.lineup import Sellers, seated
 
 CUTS = np.array(OFFSETS) < 0
 RARE = 100
@@ -24,11 +24,12 @@ RARE = 100
 MAX_STATES = 100_000
 
 
-def cut_advantage(lineup: Lineup) -> tuple[float, float]:
+def cut_advantage(lineup: Sellers) -> tuple[float, float]:
     """In flat high histories: the best cut's Q less the best other move's, and the share of cuts.
 
     Both are means over starts and sellers, and NaN for sellers without Q-values or relative moves.
     """
+    lineup = seated(lineup)
     advantages, shares = [], []
     for (seat, seller), index in itertools.product(
         enumerate(lineup.sellers), lineup.high_indices(None)
@@ -54,12 +55,13 @@ def reachable_states(n_prices: int) -> np.ndarray:
     return np.tile(rival, 5)
 
 
-def policy_map(lineup: Lineup, seat: int = 0) -> pd.DataFrame:
+def policy_map(lineup: Sellers, seat: int = 0) -> pd.DataFrame:
     """A row for each state of a table seller: the state and its likeliest move, in words.
 
     `status` is "unreachable" if no history gives the state, "rare" if training met it under 100
     times, and otherwise "visited", or "reachable" where visits were not kept.
     """
+    lineup = seated(lineup)
     seller: Any = lineup.sellers[whole("seat", seat, 0, len(lineup.sellers) - 1)]
     if not isinstance(seller, TableSeller) or len(seller.chances) > MAX_STATES:
         raise InputError(f"a policy map needs a table seller of at most {MAX_STATES:,} states")
@@ -80,7 +82,7 @@ def policy_map(lineup: Lineup, seat: int = 0) -> pd.DataFrame:
     return table
 
 
-def policy_in_words(lineup: Lineup, seat: int = 0) -> list[str]:
+def policy_in_words(lineup: Sellers, seat: int = 0) -> list[str]:
     """The usual move after each kind of rival movement, weighted by visits in training.
 
     For a seller that sees raw prices, the moves in its five most visited states.
@@ -92,6 +94,8 @@ def policy_in_words(lineup: Lineup, seat: int = 0) -> list[str]:
     lines = []
     for movement, states in table[table["visits"] > 0].groupby("movement", sort=False):
         weights = states.groupby("move")["visits"].sum().nlargest(2) / states["visits"].sum()
-        moves = ", else ".join(f"{move} ({weight:.0%})" for move, weight in weights.items())
+        moves = ", else ".join(
+            f"{move} ({weight:.0%})" for move, weight in weights[weights >= 0.01].items()
+        )
         lines.append(f"After a rival's {movement}: {moves}.")
     return lines

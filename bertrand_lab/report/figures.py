@@ -115,10 +115,6 @@ def learning_curves(results: Results, cells: Sequence[str]) -> Drawing | None:
             _mean_line(axes, binned, "step", column, style, str(cell))
             axes.set_ylabel(name)
     mark_benchmarks(all_axes[0], _market(results, cells[0]))
-    if curves["loss"].min() > 0:
-        all_axes[2].set_yscale("log")
-        all_axes[2].yaxis.set_major_formatter("{x:g}")
-        all_axes[2].yaxis.set_minor_formatter("")
     figure.supxlabel("thousands of training periods", fontsize=9)
     _legend(figure, all_axes[0])
     return Drawing(figure, f"Training, exploration included. {BANDS}")

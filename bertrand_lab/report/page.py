@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from bertrand_env import InputError
 from bertrand_env.files import PathLike, as_path, check_writable
+from bertrand_env.settings import instance
 from bertrand_lab.comparison import Comparison, channel_table, compare
 from bertrand_lab.diagnostics import Lineup, policy_in_words
 from bertrand_lab.diagnostics.strategy import MAX_STATES
@@ -113,7 +113,7 @@ def _policies(results: Results, shown: list[str]) -> Iterator[Section]:
             drawing = strategy_map(lineup, title)
             yield Section(
                 f"A policy: {title}",
-                [" ".join(policy_in_words(lineup))],
+                policy_in_words(lineup),
                 {f"policy-{arm}": drawing} if drawing else {},
             )
 
@@ -137,9 +137,7 @@ def _sections(results: Results, cell: str | None) -> Iterator[Section]:
         "held-shocks": figures.held_shocks(results, shown[0]),
         "impulses": figures.impulses(results, shown[0]),
     }
-    collusive = (
-        "Colluding sellers answer a cut with a cut, and do not answer a rise in the same way."
-    )
+    collusive = "If sellers collude, a cut should lower the rival's price, and a rise should not."
     yield Section("Are cuts punished?", [collusive], answers)
     if has_pairs:
         yield from _channel(results, shown)
@@ -168,8 +166,7 @@ def write_report(
 
     `export` lists any of "pdf" and "png" for figures and "csv" and "tex" for tables.
     """
-    if not isinstance(results, Results):
-        raise InputError(f"results must come from run_study or load_results; got {results!r}")
+    instance("results", results, Results)
     check_writable(path)
     export = checked_exports(export)
     return write_document(

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import loky
 
-from bertrand_env import InputError, Policy
+from bertrand_env import Policy
 from bertrand_env.files import DamagedFile, PathLike, check_writable
-from bertrand_env.settings import whole
+from bertrand_env.settings import instance, whole
 from bertrand_lab.studies.cell import Cell
 from bertrand_lab.studies.store import Store, entries_of
 from bertrand_lab.studies.study import Study
@@ -35,8 +35,7 @@ class Plan(NamedTuple):
 
 def _survey(study: Study, store: Store, repair: bool) -> tuple[list[Job], dict[Cell, list[float]]]:
     """The runs still to train, and how long each cell's stored runs took."""
-    if not isinstance(study, Study):
-        raise InputError(f"study must be a Study, as load_study returns; got {study!r}")
+    instance("study", study, Study)
     entries = dict(zip(study.cells, entries_of(study), strict=True))
     jobs, seconds = [], {cell: list[float]() for cell in study.cells}
     for cell, seed in study.runs():

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from bertrand_env import InputError
-from bertrand_env.settings import number, sequence, whole
+from bertrand_env.settings import instance, number, sequence, whole
 
 MAX_PERIODS = 10_000
 
@@ -49,15 +49,9 @@ class Profile:
         )
 
 
-def _checked(profile: Profile) -> Profile:
-    if not isinstance(profile, Profile):
-        raise InputError(f"profile must be a Profile, as nash_reversion returns; got {profile!r}")
-    return profile
-
-
 def continuation_loss(profile: Profile, discount: float) -> float:
     """delta (W^C - W^D) = delta sum_s delta^s (pi^C - pi^P_s)"""
-    lost = _checked(profile).collusive_profit - np.array(profile.punishment)
+    lost = instance("profile", profile, Profile).collusive_profit - np.array(profile.punishment)
     return float(powers(discount, len(lost) + 1)[1:] @ lost)
 
 
@@ -96,7 +90,7 @@ def protection_value(
     share, duration = number("share", share, 0, 1), whole("duration", duration, 0, MAX_PERIODS)
     if expanded_share is not None:
         share = number("expanded_share", expanded_share, share, 1)
-    margin = np.full(duration, _checked(profile).contract_price - profile.cost)
+    margin = np.full(duration, instance("profile", profile, Profile).contract_price - profile.cost)
     if margins is not None:
         margin = numbers("margins", margins)
         if len(margin) != duration:

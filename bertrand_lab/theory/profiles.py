@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bertrand_env import InputError, Market
+from bertrand_env import Market
 from bertrand_env.mechanisms import OrderBook
-from bertrand_env.settings import number, whole
-from bertrand_lab.diagnostics.lineup import DISCOUNT, Lineup, discounted
+from bertrand_env.settings import instance, one_or_many, whole
+from bertrand_lab.diagnostics.lineup import DISCOUNT, Lineup, Sellers, discounted, seated
 from bertrand_lab.diagnostics.shocks import CUT, deviation_paths
 from bertrand_lab.theory.incentives import (
     MAX_PERIODS,
     NoSolution,
     Profile,
-    numbers,
     protected_profit,
     protection_value,
     slack,
@@ -26,17 +25,13 @@ Prices = float | Sequence[float]
 
 def book_of(market: Market) -> OrderBook:
     """The market's book, or the paper's if it has none."""
-    if not isinstance(market, Market):
-        raise InputError(f"market must be a Market, as make_market returns; got {market!r}")
+    instance("market", market, Market)
     return market.mechanism if isinstance(market.mechanism, OrderBook) else OrderBook()
 
 
 def _each(market: Market, prices: Any) -> list[float]:
-    one = np.ndim(prices) == 0
-    listed = (
-        [number("price", prices)] * market.n_sellers if one else numbers("prices", prices).tolist()
-    )
-    return list(market.spot(listed).prices)
+    listed = one_or_many("prices", prices)
+    return list(market.spot(listed * market.n_sellers if len(listed) == 1 else listed).prices)
 
 
 def best_qualifying_undercut(market: Market, prices: Prices, seat: int = 0) -> tuple[float, float]:
@@ -94,13 +89,14 @@ def seller_constraints(
     return pd.DataFrame(rows, columns=[*columns, "holds_without_book", "holds_with_book"])
 
 
-def predicted_deviations(lineup: Lineup) -> pd.DataFrame:
+def predicted_deviations(lineup: Sellers) -> pd.DataFrame:
     """The theory's value of each forced deviation under the book, beside the simulated one.
 
     The punishment path is measured with no book. The prediction adds the take-up period's
     protection and B over the remaining duration - 1 periods. The simulation differs when a later
     book is taken up, which the theory leaves out, or when the forced cut does not qualify.
     """
+    lineup = seated(lineup)
     book, market = book_of(lineup.market), lineup.market
     table, hold, cut = deviation_paths(
         Lineup(lineup.sellers, market.with_mechanism(None), lineup.seed), None

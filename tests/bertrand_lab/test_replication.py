@@ -1,0 +1,96 @@
+import json
+import math
+
+import numpy as np
+import pytest
+
+from agents import DQN
+from bertrand_env import InputError, make_market, make_seller
+from bertrand_lab import load_shipped, shipped_results
+from bertrand_lab.replication.claims import claim
+from bertrand_lab.studies.cell import versions
+
+KEYS = {"pairs", "baseline", "order_book", "difference", "ci95", "gap_closed"}
+
+
+def test_the_pages_match_the_shipped_runs(root, monkeypatch):
+    """If this fails, run tools/ship.py."""
+    monkeypatch.syspath_prepend(root / "tools")
+    import results_pages
+
+    for path, text in results_pages.pages(results_pages.paper_studies()).items():
+        assert (root / path).read_text(encoding="utf-8") == text
+
+
+def test_reproduce_can_start_from_nothing(cli, tmp_path):
+    status, out, _ = cli(
+        "reproduce", "--retrain", "--seeds", 1, "--steps", 200, "--json", "--page", "p.md"
+    )
+    data = json.loads(out)
+    assert status == 0
+    assert data["symmetric"].keys() >= KEYS <= data["heterogeneous"].keys()
+    assert len(data["sweep"]) == 20
+    assert len(list(tmp_path.glob("runs/reproduce/runs/*/*.npz"))) == 23
+    assert "too few runs" in (tmp_path / "p.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(("arm", "book"), [("baseline", False), ("order_book", True)])
+def test_the_default_opponent_is_seed_one_of_its_arm(arm, book):
+    opponent = make_seller("dqn", make_market(order_book=book))
+    np.testing.assert_array_equal(opponent.q, load_shipped("symmetric", arm, 1).q[1])
+
+
+def test_the_shipped_runs_are_small_at_full_settings_and_have_no_gaps(root):
+    assert sum(path.stat().st_size for path in root.glob("bertrand_*/data/**/*.npz")) < 15e6
+    for study in ("symmetric", "heterogeneous", "sweep"):
+        results = shipped_results(study)
+        for cell in results.cells()["cell"]:
+            runs = [(seed, p.run["settings"]["steps"]) for seed, p in results.policies(cell)]
+            assert runs == [(seed + 1, 1_000_000) for seed in range(max(len(runs), 1))]
+    with pytest.raises(InputError, match="Did you mean 'order_book'"):
+        load_shipped("symmetric", "orderbook")
+
+
+def test_retraining_retraces_a_shipped_seed():
+    """Training is chaotic, so any change in arithmetic shows within the first 30,000 periods."""
+    shipped = load_shipped("symmetric", "order_book", 1)
+    if versions()["cpu"] != shipped.run["versions"]["cpu"]:
+        pytest.skip("the shipped runs were made on another kind of CPU")
+    from agents.curve import LOSS, UPDATES
+    from agents.tuned.loop import Training
+    from agents.tuned.network import Networks
+
+    training = Training(DQN(), Networks, shipped.market, seed=1)
+    sums = [training.run(10_000) for _ in range(3)]
+    assert [each[LOSS] / each[UPDATES] for each in sums] == shipped.curve[:3, 3].tolist()
+
+
+def test_claims_are_judged_by_both_sides_error():
+    values = -0.1 + 0.1 * np.array([-1.0, 1.0] * 50)  # a standard error of 0.01
+    judged = [claim("", reported, values) for reported in (-0.125, -0.135, 0.1)]
+    assert [(c["sign"], c["size"]) for c in judged] == [
+        ("holds", "agrees"),
+        ("holds", "differs"),
+        ("reversed", "differs"),
+    ]
+    assert claim("", -0.135, values, interval=(-0.2, -0.07))["size"] == "agrees"
+    assert claim("", math.nan, values + 0.09)["sign"] == "unclear"
+
+
+def test_calvanos_learners_reach_his_profit_gain_and_punish_then_forgive():
+    from bertrand_lab import diagnostics
+
+    lineups = [
+        diagnostics.Lineup(policy) for _, policy in shipped_results("calvano").policies("baseline")
+    ]
+    gains = np.array([diagnostics.cycle(lineup).profit_gain for lineup in lineups])
+    assert len(gains) >= 200
+    assert abs(gains.mean() - 0.849) < 1.96 * math.hypot(
+        gains.std() / len(gains) ** 0.5, 0.112 / 1000**0.5
+    )
+    rival = np.mean(
+        [diagnostics.impulse_responses(each).query("move == 'best'")["rival"] for each in lineups],
+        0,
+    )
+    assert rival[1] < -0.1
+    assert abs(rival[20]) < 0.01

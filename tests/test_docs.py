@@ -1,0 +1,97 @@
+"""The manual and the examples run, and say what the shipped runs say."""
+
+import json
+import os
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SMALL = {"04": 2, "05": 64, "06": 64, "07": 300, "08": 1, "09": 100, "10": 3, "11": 2, "12": 500}
+PRINTS = {
+    "01": "You see: own price",
+    "02": "order_book=True",
+    "03": "After a rival's",
+    "10": "Video",
+}
+
+
+@pytest.fixture(autouse=True)
+def _scratch(tmp_path, monkeypatch):
+    import registry
+
+    monkeypatch.chdir(tmp_path)
+    kept = [(catalogue, dict(catalogue)) for catalogue in (registry.AGENTS, registry.MECHANISMS)]
+    yield
+    for catalogue, before in kept:
+        catalogue.clear()
+        catalogue.update(before)
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda p: p.name
+)
+def test_a_pages_python_runs(page, capsys):
+    Path("page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    runpy.run_path("page.py", run_name="__main__")
+    assert capsys.readouterr().out
+
+
+def test_the_commands_and_files_in_the_docs_parse():
+    from bertrand_lab import audit, load_study
+    from bertrand_lab.cli.main import parse
+
+    lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]
+    commands = [
+        line.partition("#")[0].split()[1:] for line in lines if line.startswith("bertrand ")
+    ]
+    assert len([parse(command) for command in commands]) > 10
+    Path("study.toml").write_text(blocks(ROOT / "docs/studies.md", "toml")[0])
+    assert len(load_study("study.toml").cells) == 6
+    Path("log.csv").write_text(blocks(ROOT / "docs/formats.md", "text")[0])
+    assert list(audit.read_transcripts("log.csv")) == ["north"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists()
+        if anchor:
+            text = (page.parent / target).read_text(encoding="utf-8")
+            assert f"# {anchor.replace('-', ' ')}\n" in text.lower()
+
+
+@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.stem)
+def test_an_example_runs(example, monkeypatch, capsys):
+    number = example.name[:2]
+    monkeypatch.setattr(sys, "argv", [example.name, str(SMALL.get(number))])
+    runpy.run_path(str(example), run_name="__main__")
+    printed = capsys.readouterr().out
+    assert re.search(PRINTS.get(number, r"[12]\.\d\d"), printed)
+    for written in re.findall(r"(?:Report|Video): (.*)", printed):
+        assert Path(written).stat().st_size > 1000
+
+
+def test_the_lesson_runs_and_a_notebook_can_run_a_study_of_its_own_learner():
+    import nbclient
+    import nbformat
+
+    lesson = nbformat.read(ROOT / "examples/lesson.ipynb", 4)
+    lesson.cells[1].source = lesson.cells[1].source.replace("1_000_000", "5_000")
+    learner = (ROOT / "examples/12_custom_learner.py").read_text()
+    lesson.cells.append(nbformat.v4.new_code_cell(f"import sys; sys.argv = ['', '300']\n{learner}"))
+    client = nbclient.NotebookClient(lesson)
+    client.km = client.create_kernel_manager()
+    client.km.transport = "ipc" if sys.platform != "win32" else "tcp"
+    client.execute(env={k: v for k, v in os.environ.items() if k != "MPLBACKEND"})
+    outputs = json.dumps([cell.get("outputs") for cell in lesson.cells])
+    assert outputs.count("image/png") == 3
+    assert "runs/optimist/report.html" in outputs

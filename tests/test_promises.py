@@ -1,0 +1,97 @@
+"""What every later release must keep: the public interface, and every stored format."""
+
+import ast
+import dataclasses
+import importlib
+import inspect
+import re
+from pathlib import Path
+
+import pytest
+
+from bertrand_env import load_policy
+from bertrand_lab import audit, compare, load_results, load_study
+from bertrand_lab.cli.main import commands
+
+STORED = Path(__file__).parent / "stored"
+LAYERS = ["bertrand_env", "agents", "registry", "bertrand_lab"]
+PUBLIC = [
+    *LAYERS,
+    *("bertrand_env.mechanisms", "bertrand_env.sellers", "agents.sb3"),
+    *(f"bertrand_lab.{name}" for name in ("audit", "diagnostics", "statistics", "theory")),
+]
+
+
+def arguments(name, function):
+    for place, p in enumerate(inspect.signature(function).parameters.values()):
+        where = place if p.kind is p.POSITIONAL_OR_KEYWORD else "*"
+        default = "" if p.default is p.empty else "=" + re.sub(r"\(.+=.*", "()", repr(p.default))
+        yield f"{name} {where} {p.name}{default}"
+
+
+def interface():
+    """A line for each public name, argument and flag."""
+    for module in map(importlib.import_module, PUBLIC):
+        for short in module.__all__:
+            name, value = f"{module.__name__}.{short}", getattr(module, short)
+            yield name
+            if callable(value) and not (isinstance(value, type) and issubclass(value, Exception)):
+                yield from arguments(name, value)
+            for member, item in vars(value).items() if isinstance(value, type) else ():
+                if not member.startswith("_") and inspect.isroutine(item):
+                    yield f"{name}.{member}"
+                    if callable(item):
+                        yield from arguments(f"{name}.{member}", item)
+    for command, kind in commands().items():
+        for field in dataclasses.fields(kind):
+            group = getattr(field.type, "__origin__", None)
+            for flag in dataclasses.fields(group) if dataclasses.is_dataclass(group) else [field]:
+                yield f"bertrand {command} --{flag.name.replace('_', '-')}"
+
+
+def test_the_public_interface_only_grows():
+    promised, now = set((STORED / "interface.txt").read_text().splitlines()), set(interface())
+    assert not promised - now, "these were promised"
+    assert not now - promised, "add these to tests/stored/interface.txt, or keep them private"
+
+
+def test_imports_run_one_way(root):
+    for rank, layer in enumerate(LAYERS):
+        for path in [*root.glob(f"{layer}/**/*.py"), *root.glob(f"{layer}.py")]:
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+                names = [a.name for a in node.names] if isinstance(node, ast.Import) else []
+                names += [node.module] if isinstance(node, ast.ImportFrom) else []
+                assert not {name.split(".")[0] for name in names} & set(LAYERS[rank + 1 :]), path
+
+
+def test_a_format_1_policy_opens_whole():
+    policy = load_policy(STORED / "policy-1.npz")
+    assert (policy.market.costs, policy.market.mechanism.book_share) == ((1.0, 1.2), 0.25)
+    assert (policy.q[1, 24, 4], policy.visits[1, 3], policy.curve[0, 1]) == (249, 28, 1.5)
+    assert (policy.last_history[7, 1], policy.weights["0/4.bias"][2], policy.run["seed"]) == (
+        3,
+        2,
+        7,
+    )
+
+
+def test_a_format_1_study_and_its_folder_open():
+    from bertrand_lab import plan_study
+
+    results = load_results(STORED / "folder-1")
+    assert (results.name, compare(results).pairs) == ("stored", 1)
+    assert results.policy("order_book", 1).visits.sum() == 2000
+    assert plan_study(load_study(STORED / "study-1.toml"), STORED / "folder-1").runs == 2
+
+
+def test_a_format_1_pack_opens():
+    from bertrand_lab.replication.shipped import unpack
+    from bertrand_lab.studies.store import Entry
+
+    policy = unpack(Entry("pack-1", {}, range(8), "pack-1"), 7, STORED)
+    assert (policy.q.argmax(axis=2) == 4).all()
+
+
+def test_a_format_1_transcript_opens():
+    log = audit.read_transcripts(STORED / "transcript-1.csv")["north"]
+    assert audit.certify(log, 0).regret == pytest.approx(0.5)
