@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bertrand_lab.text_files import printable
+
 LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
@@ -31,11 +33,6 @@ def cell_text(value: Any) -> str:
         real = float(value)
         return f"{round(real, 4) + 0.0:.4f}" if abs(real) < 1e6 else f"{real:.3g}"
     return printable(str(value))
-
-
-def printable(text: str) -> str:
-    """Text with no control characters, which a terminal would obey."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def grid(table: pd.DataFrame) -> list[list[str]]:

@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import re
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -104,6 +105,13 @@ def _numbers(column: pd.Series, name: str) -> np.ndarray:
     return values.to_numpy(float)
 
 
+def _names(column: pd.Series) -> pd.Series:
+    """Sellers' names, so that two spellings that look alike are one seller."""
+    column = column.fillna("")
+    tidy = {name: " ".join(unicodedata.normalize("NFC", name).split()) for name in column.unique()}
+    return column.map(tidy)
+
+
 def _transcript(
     rows: pd.DataFrame, header: _Header, named: dict[str, int], priced: dict[float, int]
 ) -> Transcript:
@@ -120,7 +128,7 @@ def _transcript(
 def read_transcripts(path: PathLike) -> dict[str, Transcript]:
     """Each seller's transcript. With no `seller` column, the file is one seller's."""
     path = as_path("transcript", path)
-    text = read_text(path, MAX_FILE, fallback="ascii")
+    text = read_text(path, MAX_FILE, lenient=True)
     header = _find_header(path, text)
     named, priced = _columns(path, header)
     body = (*text.split("\n", header.line + 1)[header.line + 1 :], "")[0]
@@ -154,7 +162,7 @@ def read_transcripts(path: PathLike) -> dict[str, Transcript]:
             f"{path}, line {table[spare].first_valid_index()}: more cells than the header has; "
             "decimal commas need semicolons between cells"
         )
-    sellers = table[named["seller"]].str.strip().fillna("") if "seller" in named else None
+    sellers = _names(table[named["seller"]]) if "seller" in named else None
     if sellers is not None and (sellers == "").any():
         raise InputError(
             f"{path}, line {(sellers == '').idxmax()}: the seller is empty; fill it in"

@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from bertrand_lab.text_files import printable
+
 
 @dataclass(frozen=True, kw_only=True)
 class Command:
@@ -23,7 +25,7 @@ class Command:
 
     def show(self, data: Any, *parts: Any) -> None:
         """Print `data` as JSON if that was asked for, and otherwise `parts`: text and tables."""
-        from bertrand_lab.tables import as_text, printable
+        from bertrand_lab.tables import as_text
 
         if self.json:
             print(json.dumps(_plain(data), indent=2, allow_nan=False), flush=True)

@@ -13,7 +13,7 @@ from bertrand_env import InputError
 from bertrand_env.files import PathLike, as_path, check_format
 from bertrand_env.settings import flag, one_of, sequence, whole
 from bertrand_lab.studies.cell import Cell, make_cell, refuse_unused, setting_names
-from bertrand_lab.text_files import read_text
+from bertrand_lab.text_files import printable, read_text
 
 FORMAT = 1
 MAX_CELLS, MAX_RUNS, MAX_FILE = 2000, 100_000, 10**6
@@ -48,7 +48,7 @@ class Study:
         if (
             not isinstance(self.name, str)
             or not 0 < len(self.name) <= 200
-            or not self.name.isprintable()
+            or printable(self.name) != self.name
         ):
             raise InputError(f"name must be one line of 1 to 200 characters; got {self.name!r}")
         flag("keep_weights", self.keep_weights)
@@ -122,6 +122,8 @@ def load_study(source: PathLike) -> Study:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
+    if not document:
+        raise InputError(f"{path} is empty; a study needs at least a line such as: seeds = 10")
     check_format(path, {"format": document.pop("format", FORMAT)}, FORMAT)
     try:
         keys = [each.name for each in dataclasses.fields(Study) if each.init]

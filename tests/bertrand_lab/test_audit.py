@@ -81,6 +81,7 @@ SAVED_AS = {
     ),
     "empty rows": lambda text: text.replace("\n", "\n\n,,,\n  \n").encode(),
     "another title": lambda text: ("Prix, été\n\n" + text.partition("\n")[2]).encode(),
+    "a stray space": lambda text: text.replace("seller_0", "seller_0\u00a0", 1).encode(),
     "a code page": lambda text: ("Prix d'été\n" + text).encode("cp1252"),
 }
 

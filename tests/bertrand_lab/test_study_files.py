@@ -9,7 +9,7 @@ from bertrand_env import InputError, Market
 from bertrand_lab import Study, load_study
 from bertrand_lab.studies.cell import Cell
 
-TEXT = 'name = "été"\nseeds = 3\n[settings]\nsteps = 1e3\n[grid]\nbook_share = [0.2, 0.4]\n'
+TEXT = 'name = "été\u00a0!"\nseeds = 3\n[settings]\nsteps = 1e3\n[grid]\nbook_share = [0.2, 0.4]\n'
 
 
 def read(tmp_path, data):
@@ -27,7 +27,7 @@ def test_the_papers_three_studies_make_its_2300_runs():
 @pytest.mark.parametrize("ending", ["\n", "\r\n"])
 def test_any_unicode_and_line_ending_reads_the_same(tmp_path, encoding, ending):
     study = read(tmp_path, TEXT.replace("\n", ending).encode(encoding))
-    assert study.name == "été"
+    assert study.name == "été\u00a0!"
     assert (
         study.cells
         == Study(seeds=3, settings={"steps": 1000}, grid={"book_share": [0.2, 0.4]}).cells
@@ -45,6 +45,8 @@ def test_any_unicode_and_line_ending_reads_the_same(tmp_path, encoding, ending):
         ("[grid]\nmu = 0.1", "grid.mu must be a list"),
         ("[grid]\nmu = []", "at least one"),
         ("[settings]\nmu = nan", "mu must be a number"),
+        ("# nothing", "is empty"),
+        ('name = "a\\nb"', "one line"),
         ("seeds = 0", "seeds must be"),
         ("format = 2", "upgrade"),
         ("seeds = ", "not valid TOML"),
