@@ -5,6 +5,7 @@ Each `register_...` function is also a class decorator. A registered name works 
 """
 
 import dataclasses
+import inspect
 import re
 from typing import Any, TypeVar
 
@@ -37,6 +38,8 @@ def names() -> dict[str, list[str]]:
 def register_agent(kind: _Kind) -> _Kind:
     """Add a `Learner` subclass under its `name`."""
     _check_settings(kind, Learner, {*Market.defaults()})
+    if len(inspect.signature(kind.train).parameters) < 4:  # type: ignore[attr-defined]
+        raise InputError(f"{kind.__name__}.train must take (self, market, seed, progress=None)")
     return _add(AGENTS, kind)
 
 

@@ -109,7 +109,13 @@ def _function_table(function: Any, shape: tuple[int, int], onehot: bool, stochas
         ) from None
 
     def answer(observations: np.ndarray) -> np.ndarray:
-        return np.array([function(one if onehot else int(one)) for one in observations])
+        try:
+            return np.array([function(one if onehot else int(one)) for one in observations])
+        except (LookupError, TypeError, ValueError) as error:
+            given = (
+                "a one-hot array; observation='index' gives a state id" if onehot else "a state id"
+            )
+            raise InputError(f"the function raised {error!r}. It is given {given}") from error
 
     table = _ask(answer, shape[0], onehot, "the function")
     if table.ndim > 1:

@@ -60,7 +60,7 @@ def compiled(loop: Callable[..., Any], variant: object = None) -> Callable[..., 
         if isinstance(function, types.FunctionType) and function not in _registered:
             _registered.add(function)
             # Ours allocate nothing, so they need no reference counts, which are slow.
-            counting = {"_nrt": False} if _is_ours(function) else {"boundscheck": True}
+            counting = {"_nrt": not _is_ours(function), "boundscheck": not _is_ours(function)}
             register_jitable(forceinline=True, error_model="numpy", **counting)(function)
     cache = all(map(_is_ours, found))
     name = hashlib.sha256(repr(variant).encode())

@@ -10,6 +10,7 @@ import numpy as np
 
 from bertrand_env.equilibrium import joint_profit_markup, nash_markups
 from bertrand_env.mechanisms import MECHANISMS, Mechanism, OrderBook
+from bertrand_env.mechanisms.trial import try_out
 from bertrand_env.rules.demand import EVERYONE, Sales, Stage, profit, realized_price, sell_spot
 from bertrand_env.rules.strategic import HISTORY
 from bertrand_env.settings import (
@@ -88,6 +89,8 @@ class Market(Settings):
                 f"a cost of {max(self.costs):g} leaves no profit at the top price {high:g}; "
                 "lower the cost or raise max_price"
             )
+        if not type(self.mechanism).__module__.startswith("bertrand_env."):
+            try_out(self.mechanism, stage_of(self))
 
     @property
     def n_sellers(self) -> int:

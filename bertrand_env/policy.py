@@ -77,8 +77,10 @@ class Policy:
         """The seller trained in `seat`. It can play in any seat."""
         q = self.q[whole("seat", seat, 0, len(self.q) - 1)]
         if self.kind == "probabilities":
-            return TableSeller(np.array(q, np.float32, order="C"), self.view)
-        return TableSeller(np.eye(q.shape[1], dtype=np.float32)[q.argmax(axis=1)], self.view, q)
+            return TableSeller(np.array(q, np.float32, order="C"), self.view, self.market)
+        return TableSeller(
+            np.eye(q.shape[1], dtype=np.float32)[q.argmax(axis=1)], self.view, self.market, q
+        )
 
     def sellers(self) -> list[TableSeller]:
         """All sellers, in seat order."""

@@ -97,6 +97,12 @@ def redefault(owner: Any, name: str, default: Any) -> Any:
     return dataclasses.field(default=default, metadata=owner.__dataclass_fields__[name].metadata)
 
 
+def typed_default(field: dataclasses.Field[Any]) -> Any:
+    """A setting's default in the setting's type: `x: float = 1` means 1.0."""
+    real = field.type in (float, "float") and isinstance(field.default, int)
+    return float(field.default) if real else field.default  # type: ignore[arg-type]
+
+
 def _checked(name: str, value: Any, like: Any, limits: Mapping[str, Any]) -> Any:
     if isinstance(like, bool):
         return flag(name, value)
@@ -124,7 +130,14 @@ class Settings:
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             value, limits = getattr(self, field.name), field.metadata.get("limits", {})
-            object.__setattr__(self, field.name, _checked(field.name, value, field.default, limits))
+            if getattr(type(self), field.name, field.default) is not field.default:
+                raise InputError(
+                    f"{type(self).__name__}.{field.name} would be ignored: give it a type, as in "
+                    "`steps: int = 500`, and put @dataclass(frozen=True) on the class"
+                )
+            object.__setattr__(
+                self, field.name, _checked(field.name, value, typed_default(field), limits)
+            )
 
     @classmethod
     def defaults(cls) -> dict[str, Any]:

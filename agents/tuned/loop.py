@@ -1,6 +1,7 @@
 """The compiled training loop: the market's own rules around a learner's kernels."""
 
 import functools
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
@@ -200,9 +201,10 @@ class Training:
         try:
             self.converged = self._loop(brain, self.world, self.chance, self.period, end, sums)
         except NumbaError as error:
+            causes = re.findall(r"nopython frontend\)\s+(.+)", str(error)) or [str(error)]
             raise InputError(
-                f"Numba cannot compile the mechanism {self.market.mechanism.name!r}. Keep start "
-                f"and allocate to numbers, loops and plain functions of the same file. {error}"
+                f"Numba cannot compile the mechanism {self.market.mechanism.name!r}: {causes[-1]}. "
+                "Keep start and allocate to numbers, loops and plain functions of the same file"
             ) from error
         self.period += int(sums[PERIODS])
         if not np.isfinite(sums).all():

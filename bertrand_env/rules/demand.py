@@ -31,12 +31,13 @@ class Sales(NamedTuple):
 
 
 def sell_spot(stage: Stage, posted: Ints, sales: Sales, share: float, shown: int) -> None:
-    """Let a `share` of buyers choose among the outside good and `shown`: a seller or EVERYONE.
+    """Let a `share` of buyers choose among the outside good and `shown`.
 
+    That is a seller, EVERYONE or NOBODY.
     s_i = exp((A_i - p_i) / mu) / (exp(A_0 / mu) + sum_j exp((A_j - p_j) / mu)), and the buyers'
     surplus is mu times the log of that denominator.
     """
-    first, end = (0, len(posted)) if shown == EVERYONE else (shown, shown + 1)
+    first, end = (0, len(posted)) if shown == EVERYONE else (max(shown, 0), shown + 1)
     best = stage.outside_quality  # taken out of every exponent, so a tiny mu cannot overflow
     for i in range(first, end):
         best = max(best, stage.qualities[i] - stage.prices[posted[i]])

@@ -40,7 +40,7 @@ class Seller:
 
     def post(self, history: Ints, holder: int) -> int:
         """The next price index."""
-        chances = self.probabilities(history, holder)
+        chances = checked_probabilities(self, self.market, history, holder)
         if chances is None:
             raise InputError(f"{type(self).__name__} must define post or probabilities")
         return pick(chances, self.rng.random())
@@ -48,6 +48,24 @@ class Seller:
     def probabilities(self, history: Ints, holder: int) -> np.ndarray | None:
         """The chance of each price index, or None from a seller that does not report them."""
         return None
+
+
+def checked_probabilities(
+    seller: Seller, market: Market, history: Ints, holder: int
+) -> np.ndarray | None:
+    """What a seller reports, which must be a distribution over the grid."""
+    reported = seller.probabilities(history, holder)
+    if reported is None:
+        return None
+    chances = np.asarray(reported, float)
+    if chances.shape != (market.n_prices,) or not (
+        chances.min() >= 0 and abs(chances.sum() - 1) < 1e-4
+    ):
+        raise InputError(
+            f"{type(seller).__name__}.probabilities must give {market.n_prices} chances, "
+            f"one for each grid price, that sum to 1; got {chances.round(3)}"
+        )
+    return chances
 
 
 def checked_post(seller: Seller, market: Market, history: Ints, holder: int) -> int:
@@ -109,7 +127,7 @@ class Exploring(Seller):
         self.seller.reset(market, seat, rng)
 
     def probabilities(self, history: Ints, holder: int) -> np.ndarray:
-        chances = self.seller.probabilities(history, holder)
+        chances = checked_probabilities(self.seller, self.market, history, holder)
         if chances is None:
             chances = np.zeros(self.market.n_prices)
             chances[checked_post(self.seller, self.market, history, holder)] = 1.0

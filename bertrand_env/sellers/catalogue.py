@@ -33,6 +33,15 @@ def default_policy(order_book: bool) -> Policy:
     return load_policy(DATA / name)
 
 
+def opened(source: Any) -> Any:
+    """The policy in a file, and anything else as it is."""
+    if isinstance(source, str) and source not in (TRAINED, *SELLERS):
+        if not (source.endswith(".npz") or os.path.isfile(source)):
+            one_of("seller", source, [TRAINED, *SELLERS, "a policy file's path"])
+        return load_policy(source)
+    return load_policy(source) if isinstance(source, os.PathLike) else source
+
+
 def make_seller(source: Any, market: Market = Market(), seat: int = 1) -> Seller:
     """A seller of its own for `seat`.
 
@@ -46,10 +55,7 @@ def make_seller(source: Any, market: Market = Market(), seat: int = 1) -> Seller
         return SELLERS[source]()
     if isinstance(source, str) and source == TRAINED:
         source = default_policy(isinstance(market.mechanism, OrderBook))
-    elif isinstance(source, str) and not (source.endswith(".npz") or os.path.isfile(source)):
-        one_of("seller", source, [TRAINED, *SELLERS, "a policy file's path"])
-    elif isinstance(source, str | os.PathLike):
-        source = load_policy(source)
+    source = opened(source)
     if isinstance(source, Policy):
         return source.seller(min(seat, len(source.q) - 1))
     if isinstance(source, type) and issubclass(source, Seller):

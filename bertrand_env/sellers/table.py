@@ -16,8 +16,10 @@ from bertrand_env.view import View, lens_of
 class TableSeller(RuleSeller):
     """One seat of a `Policy`. `q` is None where only its actions or their chances are known."""
 
-    def __init__(self, chances: np.ndarray, view: View, q: np.ndarray | None = None) -> None:
-        self.chances, self.view, self.q = chances, view, q
+    def __init__(
+        self, chances: np.ndarray, view: View, trained_in: Market, q: np.ndarray | None = None
+    ) -> None:
+        self.chances, self.view, self.trained_in, self.q = chances, view, trained_in, q
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "TableSeller":
         twin = copy.copy(self)  # the tables never change, so copies share them
@@ -32,6 +34,15 @@ class TableSeller(RuleSeller):
                 f"this seller's table has shape {self.chances.shape}, but a market of "
                 f"{market.n_sellers} sellers and {market.n_prices} prices needs {needed}; "
                 "use the market that it was trained in"
+            )
+        own, by_index = (
+            self.trained_in.prices,
+            self.view.sees == "prices" or self.view.actions == "absolute",
+        )
+        if by_index and (len(own) != market.n_prices or not np.allclose(own, market.prices)):
+            raise InputError(
+                f"this seller knows {len(own)} prices from {own[0]:.4f} to {own[-1]:.4f}, and its "
+                "indices mean others on this market's grid; use the grid that it was trained on"
             )
         return lens_of(self.view, market), self.chances
 

@@ -10,7 +10,7 @@ from bertrand_env import InputError, Market
 from bertrand_env.game import Game
 from bertrand_env.market import flat_history
 from bertrand_env.randomness import streams
-from bertrand_env.sellers.base import checked_post, pick
+from bertrand_env.sellers.base import checked_post, checked_probabilities, pick
 from bertrand_env.settings import whole
 from bertrand_lab.diagnostics import Lineup
 
@@ -108,7 +108,7 @@ def record(
         seller.reset(market, seat, chance.opponents)
     for t in range(rounds):
         for seat, seller in enumerate(lineup.sellers):
-            reported = seller.probabilities(game.history, game.holder)
+            reported = checked_probabilities(seller, market, game.history, game.holder)
             if reported is None:
                 posted[seat, t] = checked_post(seller, market, game.history, game.holder)
             else:

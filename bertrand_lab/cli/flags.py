@@ -10,6 +10,7 @@ import tyro
 from bertrand_env import InputError, Market, make_market
 from bertrand_env.market import mechanism_named
 from bertrand_env.mechanisms import MECHANISMS
+from bertrand_env.settings import typed_default
 from registry import AGENTS
 
 
@@ -23,7 +24,7 @@ def _flags_of(owners: Iterable[Any]) -> list[Any]:
     flags: dict[str, Any] = {}
     for owner in owners:
         for field in dataclasses.fields(owner):
-            default: Any = field.default
+            default = typed_default(field)
             if field.name not in flags and isinstance(default, int | float | str | tuple):
                 values: Any = default if isinstance(default, tuple) else (default,)
                 item: Any = type(values[0]) if values else str

@@ -29,6 +29,7 @@ def load_plugin(path: Path) -> None:
     spec = importlib.util.spec_from_file_location(f"bertrand_plugin_{len(sys.modules)}", path)
     if not path.is_file() or spec is None or spec.loader is None:
         raise InputError(f"the plug-in {path} is not a Python file")
+    sys.path.append(str(path.resolve().parent))  # so that it can import the files beside it
     sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
     try:
         with contextlib.redirect_stdout(sys.stderr):
@@ -59,7 +60,7 @@ def commands() -> dict[str, type[Command]]:
 def parse(args: Sequence[str]) -> Command:
     """Build only the parser of the command named, which keeps start-up short."""
     early = argparse.ArgumentParser("bertrand", add_help=False, allow_abbrev=False)
-    early.add_argument("--plugin", nargs="+", action="extend", type=Path, default=[])
+    early.add_argument("--plugin", action="append", type=Path, default=[])
     for path in early.parse_known_args(args)[0].plugin:
         load_plugin(path)
     kinds = commands()

@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import tyro
+
 from bertrand_lab.text_files import printable
 
 
@@ -16,8 +18,8 @@ from bertrand_lab.text_files import printable
 class Command:
     json: bool = False
     """Print the results as JSON."""
-    plugin: tuple[str, ...] = ()
-    """Python files to run first, which register your agents, mechanisms or sellers."""
+    plugin: tyro.conf.UseAppendAction[tuple[str, ...]] = ()
+    """A Python file to run first, which registers your agents, mechanisms or sellers."""
 
     def run(self) -> int | None:
         """Do the work, and return an exit status if it is not 0."""

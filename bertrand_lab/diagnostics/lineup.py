@@ -12,6 +12,8 @@ from bertrand_env.files import PathLike
 from bertrand_env.market import flat_history
 from bertrand_env.randomness import streams
 from bertrand_env.rules.strategic import HISTORY
+from bertrand_env.sellers.catalogue import opened
+from bertrand_env.sellers.table import TableSeller
 from bertrand_env.settings import instance, whole
 
 DISCOUNT = 0.95
@@ -22,11 +24,19 @@ FREE = -1
 MAX_PERIODS = 100_000
 
 
+def _home_market(sellers: Sequence[Any]) -> Market:
+    homes = {each.market for each in sellers if isinstance(each, Policy)}
+    homes |= {each.trained_in for each in sellers if isinstance(each, TableSeller)}
+    if len(homes) > 1:
+        raise InputError("these sellers were trained in different markets; say which with market=")
+    return homes.pop() if homes else Market()
+
+
 class Lineup:
     """The sellers of a policy or its file, or a list of anything that `make_seller` takes.
 
-    `market` defaults to the policy's own, or else the paper's. `seed` drives ties and stochastic
-    sellers; every path of one size gets the same draws, so paths differ only by what is forced.
+    `market` defaults to that of the trained sellers, or else the paper's. `seed` drives ties and
+    stochastic sellers; every path of one size gets the same draws.
     """
 
     def __init__(self, sellers: Any, market: Market | None = None, seed: int = 0) -> None:
@@ -35,7 +45,8 @@ class Lineup:
         if not isinstance(sellers, list | tuple):
             self.policy = sellers if isinstance(sellers, Policy) else load_policy(sellers)
             market, sellers = market or self.policy.market, self.policy.sellers()
-        self.market, self.seed = market or Market(), whole("seed", seed)
+        sellers = [opened(each) for each in sellers]
+        self.market, self.seed = market or _home_market(sellers), whole("seed", seed)
         if len(sellers) != self.market.n_sellers:
             raise InputError(
                 f"the market has {self.market.n_sellers} seats; got {len(sellers)} sellers"
