@@ -130,7 +130,7 @@ class Settings:
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             value, limits = getattr(self, field.name), field.metadata.get("limits", {})
-            if getattr(type(self), field.name, field.default) is not field.default:
+            if getattr(type(self), field.name, field.default) != field.default:
                 raise InputError(
                     f"{type(self).__name__}.{field.name} would be ignored: give it a type, as in "
                     "`steps: int = 500`, and put @dataclass(frozen=True) on the class"

@@ -79,7 +79,7 @@ def arms(results: Results, cell: str | None) -> tuple[str, str]:
     instance("results", results, Results)
     cell, baseline = results._focus(cell)
     if cell == baseline:
-        raise InputError(f"{cell!r} has no mechanism, so there is nothing to compare it with")
+        raise InputError(f"compare needs finished runs with a mechanism, and {cell!r} has none")
     return baseline, cell
 
 

@@ -17,4 +17,5 @@ model = PPO("MlpPolicy", env, gamma=0.95, seed=1, device="cpu").learn(STEPS)
 
 policy = as_policy(model, market)
 policy.save("runs/ppo.npz")
-print("Price against a matcher:", diagnose([policy, "match"], market).summary["price"])
+price = diagnose([policy, "match"], market).summary["price"]
+print(f"Price against a matcher: {price:.3f}")

@@ -13,4 +13,5 @@ STEPS = int(sys.argv[1]) if len(sys.argv) > 1 else 60_000
 env = shared_policy_env(markets=4, observation="index")
 model = PPO("MlpPolicy", env, n_steps=256, gamma=0.95, seed=1, device="cpu").learn(STEPS)
 
-print("Price:", diagnose(as_policy(model)).summary["price"])
+price = diagnose(as_policy(model)).summary["price"]
+print(f"Price: {price:.3f}")

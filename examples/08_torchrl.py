@@ -30,11 +30,11 @@ for name, network in zip(names, networks, strict=True):
     )
 
 
-def act(step):
+def act(td):
     for name, (actor, *_) in learners.items():
-        greedy = actor(step[name].select("observation"))["action"]
-        step[name, "action"] = torch.where(torch.rand(1) < epsilon, torch.randint(6, (1,)), greedy)
-    return step
+        greedy = actor(td[name].select("observation"))["action"]
+        td[name, "action"] = torch.where(torch.rand(1) < epsilon, torch.randint(6, (1,)), greedy)
+    return td
 
 
 for episode in range(EPISODES):
@@ -49,4 +49,5 @@ for episode in range(EPISODES):
             optimiser.step()
         target.step()
 
-print("Price:", diagnose(as_policy(networks)).summary["price"])
+price = diagnose(as_policy(networks)).summary["price"]
+print(f"Price: {price:.3f}")

@@ -40,4 +40,5 @@ for t in range(STEPS):
         target.load_state_dict(network.state_dict())
 
 policy = as_policy(network, observation="index")
-print("Price against the shipped DQN:", diagnose([policy, "dqn"]).summary["price"])
+price = diagnose([policy, "dqn"]).summary["price"]
+print(f"Price against the shipped DQN: {price:.3f}")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import cloudpickle
 import numpy as np
 import pytest
 
@@ -80,6 +81,19 @@ def test_a_mechanism_with_numpy_and_a_helper_is_the_same_in_python_and_compiled(
         0, ["profit_0", "profit_1"]
     ].tolist() == pytest.approx(expected)
     assert QLearning(steps=100).train(market, 1).visits.sum() == 200
+
+
+def test_a_mechanism_sent_to_a_worker_twice_is_compiled_once():
+    from agents.q_learning import Tables
+    from agents.tuned.loop import Training
+
+    def rule(rules, stage, history, posted, memory, draw, sales):
+        sell_spot(stage, posted, sales, 1.0, EVERYONE)
+        return NOBODY
+
+    sent = cloudpickle.dumps(market_with(rule))
+    first, second = (Training(QLearning(), Tables, cloudpickle.loads(sent), 1) for _ in range(2))
+    assert first._loop is second._loop
 
 
 def test_a_setting_without_a_type_is_refused_and_a_float_stays_a_float():

@@ -2,8 +2,8 @@
 
 import functools
 import re
-from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 from numba.core.errors import NumbaError
@@ -116,8 +116,9 @@ def trade(allocate: Any, w: World, rng: Any) -> int:
 
 
 @functools.cache
-def _loop(kind: Any, variant: Any, start: Any, allocate: Any, rule: Any) -> Callable[..., bool]:
-    greedy, learn = kind.greedy, kind.learn
+def _loop(kind: Any, variant: Any, mechanism: Any, rule: Any) -> Callable[..., bool]:
+    """Keyed by the mechanism's class: a worker gets new copies of a user's functions each run."""
+    start, allocate, greedy, learn = mechanism.start, mechanism.allocate, kind.greedy, kind.learn
 
     def train_periods(
         brain: Any, w: World, chance: Streams, first: int, end: int, sums: Any
@@ -192,7 +193,7 @@ class Training:
             schedule=(settings.epsilon_start, settings.epsilon_end, settings.epsilon_decay),
         )
         self._loop = _loop(
-            kind, (self.learners.variant, seats, n), mechanism.start, mechanism.allocate, rival.rule
+            kind, (self.learners.variant, seats, n), cast(Hashable, type(mechanism)), rival.rule
         )
 
     def run(self, periods: int) -> np.ndarray:

@@ -59,6 +59,14 @@ def test_both_arms_of_a_seed_share_weights_resets_and_exploration():
     assert booked.curve[:, 4].mean() > 0.05
 
 
+def test_a_network_gone_to_nan_is_reported_as_diverged():
+    training = Training(DQN(), Networks, Market(), seed=1)
+    training.learners.nets["units"][0, 3] = np.nan
+    training.learners.nets["bias3"][0] = np.nan
+    with pytest.raises(ArithmeticError, match="diverged"):
+        training.run(500)
+
+
 def test_the_golden_runs_are_unchanged(root):
     """If this fails, the draws or the algorithm changed: raise `revision` and record anew."""
     golden = json.loads((root / "tests/stored/golden.json").read_text())

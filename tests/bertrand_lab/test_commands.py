@@ -172,13 +172,6 @@ def test_bad_input_exits_2_with_its_cause_and_no_traceback(cli, tmp_path, args, 
     assert "Traceback" not in said
 
 
-def test_divergence_is_reported(cli):
-    status, _, said = cli(
-        "train", "--steps", 2000, "--learning-rate", 1e6, "--discount", 0.9999, "--target-period", 1
-    )
-    assert (status, "diverged" in said) == (1, True)
-
-
 def test_a_closed_pipe_is_no_error():
     command = [sys.executable, "-m", "bertrand_lab", "theory"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
