@@ -1,7 +1,7 @@
 """Extend the runs that ship with the package.
 
-    python tools/ship.py --out runs                        # pack the runs that the folder holds
-    python tools/ship.py --out runs --train sweep --seeds 10  # first train those not yet shipped
+    python tools/ship.py --out runs/ship  # pack the runs that the folder holds
+    python tools/ship.py --out runs/ship --train sweep --seeds 10  # first train the missing
 
 Shipped runs are kept, so the work can be stopped and taken up in any clone. Afterwards the script
 rewrites the docs that quote the results.
@@ -27,7 +27,8 @@ def train_missing(name, seeds, out):
     entries = entries_of(load_study(name).resized(seeds))
     for seed in sorted({seed for entry in entries for seed in entry.seeds}):
         missing = [e for e in entries if seed in e.seeds and shipped.unpack(e, seed) is None]
-        for entry in entries if missing else ():  # a cell brings its baseline, so supply that
+        baselines = {entry.baseline for entry in missing}  # a cell brings its own, so supply those
+        for entry in (entry for entry in entries if entry.key in baselines):
             run = shipped.unpack(entry, seed)
             if run is not None and not Store(out).path(entry.key, seed).exists():
                 run.save(Store(out).path(entry.key, seed))
