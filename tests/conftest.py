@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.update(OMP_NUM_THREADS="1", MKL_NUM_THREADS="1", MPLBACKEND="Agg")
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"  # unless a test asks for more: each worker would compile
 settings.register_profile(
     "seeded",
     derandomize=True,

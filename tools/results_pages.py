@@ -7,6 +7,7 @@ import pandas as pd
 
 from bertrand_lab import compare, shipped_results
 from bertrand_lab.comparison import arms
+from bertrand_lab.diagnostics import Lineup, cycle, impulse_responses
 from bertrand_lab.replication import page, paper
 from bertrand_lab.replication.claims import claim_tables
 from bertrand_lab.report import figures
@@ -95,9 +96,10 @@ def remedies():
 
 
 def calvano():
-    results = shipped_results("calvano")
-    runs, paths = results.diagnostics(), results.detail("impulse_responses")
-    gain, lengths = mean_interval(runs["profit_gain"]), runs["cycle_length"]
+    lineups = [Lineup(policy) for _, policy in shipped_results("calvano").policies("baseline")]
+    cycles, paths = list(map(cycle, lineups)), pd.concat(map(impulse_responses, lineups))
+    gain = mean_interval([each.profit_gain for each in cycles])
+    lengths = pd.Series([len(each.prices) for each in cycles])
     rows = [
         ("runs", "1,000", str(gain.n)),
         ("profit gain [95%]", "0.849", with_interval(*gain[:3])),
@@ -117,10 +119,11 @@ def calvano():
 
 
 def myopic():
-    rows = []
-    for cell, runs in shipped_results("myopic").diagnostics().groupby("cell", sort=False):
-        means = (mean_interval(runs[measure])[:3] for measure in ("price", "profit_gain"))
-        rows.append((cell.split()[0], len(runs), *(with_interval(*mean) for mean in means)))
+    results, rows = shipped_results("myopic"), []
+    for cell, runs in results.prices().groupby("cell", sort=False):
+        gains = [cycle(policy).profit_gain for _, policy in results.policies(cell)]
+        means = (with_interval(*mean_interval(values)[:3]) for values in (runs["price"], gains))
+        rows.append((cell.split()[0], len(runs), *means))
     return as_markdown(
         pd.DataFrame(rows, columns=["agent", "seeds", "price [95%]", "profit gain [95%]"])
     )

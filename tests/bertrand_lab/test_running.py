@@ -134,7 +134,7 @@ def test_a_run_that_raises_diverges_or_crashes_does_not_sink_the_rest(tmp_path, 
 
     monkeypatch.setitem(registry.AGENTS, "fragile", Fragile)
     results = run_study(
-        Study(seeds=5, settings={"agent": "fragile", "order_book": False}), tmp_path
+        Study(seeds=5, settings={"agent": "fragile", "order_book": False}), tmp_path, 2
     )
     reasons = {failure.seed: failure.reason for failure in results.failures}
     assert sorted(reasons) == [1, 2, 3]
