@@ -119,6 +119,8 @@ class Results:
                 frames |= {
                     (cell, s): pd.DataFrame(c, columns=CURVE_COLUMNS) for s, c in curves.items()
                 }
+            elif table == "rollout":  # the figure of prices should not wait for every diagnostic
+                frames |= {(cell, s): rollout(p) for s, p in self.policies(cell)}
             else:
                 frames |= {(cell, s): getattr(d, table) for s, d in self._diagnosed(cell).items()}
         if not frames:
@@ -229,9 +231,7 @@ class Results:
 
     def _measured(self, cell: str) -> dict[int, dict[str, float]]:
         if cell not in self._headlines:
-            self._headlines[cell] = {
-                s: headline(rollout(Lineup(p))) for s, p in self.policies(cell)
-            }
+            self._headlines[cell] = {s: headline(rollout(p)) for s, p in self.policies(cell)}
         return self._headlines[cell]
 
     def _diagnosed(self, cell: str) -> dict[int, Diagnosis]:
