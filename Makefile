@@ -2,16 +2,22 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -c constraints.txt
 
-.PHONY: run test benchmarks
+.PHONY: run test lint warm benchmarks
 
 run: .venv/.base
 	$(BIN)/bertrand compare --pairs 2 --steps 1000000 --out runs/compare
 
-test: .venv/.test
+test: .venv/.base
+	$(MAKE) --no-print-directory -j 2 lint warm
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2 --dist loadfile
+
+warm:
+	PYTHONPATH=. $(BIN)/python tests/warm_cache.py
 
 benchmarks: .venv/.benchmarks
 	for name in trainers kernels q_learning environments scaling; do \

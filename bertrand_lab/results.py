@@ -162,11 +162,11 @@ class Results:
         """Each run's first seller against the others of the next seed, beside its usual price."""
 
         def crossed(cell: str) -> dict[int, dict[str, float]]:
-            runs, rows = list(self.policies(cell)), {}
+            runs, rows, usual = list(self.policies(cell)), {}, self._measured(cell)
             for (seed, own), (other, theirs) in zip(runs, runs[1:] + runs[:1], strict=True):
                 if other != seed:
                     path = rollout(Lineup([own.seller(0), *theirs.sellers()[1:]], own.market))
-                    rows[seed] = {"rival_seed": other, "price": self._measured(cell)[seed]["price"]}
+                    rows[seed] = {"rival_seed": other, "price": usual[seed]["price"]}
                     rows[seed]["cross_play_price"] = headline(path)["price"]
             return rows
 
@@ -176,10 +176,11 @@ class Results:
         )
 
     def _with_cross_play(self, cells: Sequence[str] | None = None) -> pd.DataFrame:
+        runs = self.diagnostics(cells)
         crossed = (
             self.cross_play(cells).set_index(["cell", "seed"])["cross_play_price"].astype(float)
         )
-        return self.diagnostics(cells).join(crossed, on=["cell", "seed"])
+        return runs.join(crossed, on=["cell", "seed"])
 
     def _focus(self, cell: str | None) -> tuple[str, str]:
         """A cell and its baseline; by default the paper's book, or else the first mechanism."""
@@ -230,6 +231,9 @@ class Results:
         return pd.DataFrame(rows)
 
     def _measured(self, cell: str) -> dict[int, dict[str, float]]:
+        if cell in self._diagnoses:
+            runs = self._diagnoses[cell].items()
+            return {s: {name: d.summary[name] for name in HEADLINES} for s, d in runs}
         if cell not in self._headlines:
             self._headlines[cell] = {s: headline(rollout(p)) for s, p in self.policies(cell)}
         return self._headlines[cell]

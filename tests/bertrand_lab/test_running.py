@@ -17,7 +17,7 @@ from agents import Learner, QLearning
 from bertrand_env import Policy, load_policy
 from bertrand_lab import Study, load_results, load_study, plan_study, run_study
 
-TEXT = 'seeds = 6\n[settings]\nagent = "q_learning"\nsteps = 1500000\nstable_periods = 1500000\n'
+TEXT = 'seeds = 6\n[settings]\nagent = "q_learning"\nsteps = 800000\nstable_periods = 800000\n'
 
 
 def tables(folder):
