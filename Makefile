@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -c constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+# The extras are large and mostly unused, so they are compiled to bytecode on first import.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint warm benchmarks
 
@@ -31,5 +34,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.%: setup.cfg constraints.txt | $(BIN)/python
-	$(INSTALL) -e ".[$*]"
+	$(INSTALL) --no-compile -e ".[$*]"
 	touch $@
