@@ -110,7 +110,9 @@ def into_rows(net: Any) -> None:
         row, hidden = net.rows[net.state[slot]], net.hidden[slot]
         from_flips = net.d_hidden[slot if net.has_flips[slot] else zeros]
         slopes = splat_each(net.d_q[slot], 0, net.folded)
+        following = net.rows[net.state[slot + 1]]
         for i in range(0, len(hidden), LANES):
+            prefetch(following[M], 2 * i)  # runs on into V
             gradient = mix(slopes, load_rows(net.folded, i), load(from_flips, i))
             gradient = where_positive(load(hidden, i), gradient)
             store(from_flips, i, splat(0))

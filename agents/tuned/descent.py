@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from agents.tuned.adam import EPSILON, SETTLED, STEP, W, absorb, clipped, direction
+from agents.tuned.adam import EPSILON, SETTLED, STEP, M, W, absorb, clipped, direction
 from agents.tuned.layout import AWAKE, LINEAR
 from agents.tuned.simd import (
     LANES,
@@ -14,6 +14,7 @@ from agents.tuned.simd import (
     load,
     load_rows,
     mix,
+    prefetch,
     splat,
     splat_each,
     store,
@@ -43,13 +44,22 @@ def descend(block: Any, gradient: Any, first: int, terms: Any) -> Any:
     return squares
 
 
+def linear_unit(net: Any, k: int) -> int:
+    """The k-th linear unit, for prefetching: past the last one, some other unit."""
+    return net.members[LINEAR, min(k, len(net.role) - 1)]
+
+
 def into_tails(net: Any) -> None:
     """Linear units: d w3 = d_folded @ w2 + b2 d_bias3 and d b2 = w3 . d_bias3, two at a time."""
     width, actions = net.hidden.shape[1], len(net.folded)
     for k in range(0, net.count[LINEAR], 2):
         one, other = net.members[LINEAR, k], net.members[LINEAR, min(k + 1, net.count[LINEAR] - 1)]
         first = second = zeros_for(net.folded)
+        ahead, beyond = net.units[linear_unit(net, k + 2)], net.units[linear_unit(net, k + 3)]
         for i in range(0, width, LANES):
+            if i % (2 * LANES) == 0:  # once a cache line
+                prefetch(ahead, i)
+                prefetch(beyond, i)
             x, y = load(net.units[one, W], i), load(net.units[other, W], i)
             first, second = fma_twice(load_rows(net.d_folded, i), x, y, first, second)
         add_totals(net.d_units[one], width, first)
@@ -82,7 +92,9 @@ def step_linear(net: Any, terms: Any) -> Any:
         block, flipped = net.units[unit], net.last_flip[unit] == net.updates
         outgoing = splat_each(block[W], width, net.folded)
         from_flips, squares = net.d_units[unit if flipped else spare], splat(0)
+        following = net.units[linear_unit(net, k + 1)]
         for i in range(0, width, LANES):
+            prefetch(following[M], 2 * i)  # runs on into V
             squares = move(previous, i, terms, squares)
             gradient = mix(outgoing, load_rows(net.d_folded, i), load(from_flips, i))
             absorb(block, i, clipped(gradient, terms[LIMIT]))

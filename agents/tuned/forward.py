@@ -28,6 +28,8 @@ from agents.tuned.simd import (
     zeros_for,
 )
 
+USUALLY_WATCHED = 4  # copying at least this many makes the loop's end predictable
+
 
 def claim(net: Any, state: int, used: int) -> int:
     """Give a state the next slot unless it has one, and return how many are then in use.
@@ -90,9 +92,10 @@ def add_flipped(net: Any) -> None:
     width, watched, found = net.hidden.shape[1], net.n_flipped, net.n_flipped
     for slot in range(net.n_ready, net.n_slots):
         state = net.state[slot]
-        for k in range(net.n_watched[state]):
-            net.flipped[watched, 0], net.flipped[watched, 1] = slot, net.watched[state, k]
-            watched += 1
+        for k in range(max(net.n_watched[state], USUALLY_WATCHED)):
+            pair = net.flipped[np.uint64(watched + k)]
+            pair[0], pair[1] = slot, net.watched[state, k]
+        watched += net.n_watched[state]
     for k in range(found, watched):
         net.excess[k] = -margin(net, net.flipped[k, 1], net.hidden[net.flipped[k, 0]])
     for k in range(found, watched):
@@ -114,10 +117,14 @@ def read_rows(net: Any) -> None:
 
 
 def check_certificates(net: Any) -> None:
+    """List the lapsed certificates first, with no branch to mispredict, and then renew them."""
+    lapsed = 0
     for slot in range(net.n_ready, net.n_slots):
-        drift = math.sqrt(net.drift[slot])
-        if not is_certified(net, net.state[slot], drift):
-            certify(net, net.state[slot], net.hidden[slot], drift)
+        net.lapsed[lapsed] = slot
+        lapsed += not is_certified(net, net.state[slot], math.sqrt(net.drift[slot]))
+    for k in range(lapsed):
+        slot = net.lapsed[k]
+        certify(net, net.state[slot], net.hidden[slot], math.sqrt(net.drift[slot]))
 
 
 def pick_best(net: Any) -> None:

@@ -10,15 +10,21 @@ costs time, never accuracy.
 import math
 from typing import Any
 
+import numpy as np
+
 from agents.tuned.adam import BETA2, M, V, W
 from agents.tuned.layout import AWAKE, LINEAR, ROLES, SILENT
-from agents.tuned.simd import LANES, fma, load, splat, store, total
+from agents.tuned.simd import LANES, fma, lanes_above, load, splat, store, total, where_positive
 
 # By role. Neither changes a result: a unit that keeps to its role adds nothing to Q.
 NEAR = (0.002, 0.015, 0.02)  # units nearer to zero than this are watched
-RENEW = (0.03, 0.15, 0.25)  # units that may be nearer than this are computed again
+RENEW = (0.015, 0.075, 0.125)  # units that may be nearer than this are computed again
 REVIEW_EVERY = 200
 SLEEP_AFTER = 1000  # updates without a gradient; its momentum has long been zero by then
+
+# For each byte: how many of its bits are clear, and their places, padded to a vector.
+_bits = np.arange(2**LANES)[:, None] >> np.arange(LANES) & 1
+N_CLEAR, CLEAR = LANES - _bits.sum(axis=1), _bits.argsort(kind="stable").astype(np.float32)
 
 
 def dot(net: Any, x: Any, y: Any) -> float:
@@ -56,16 +62,24 @@ def is_certified(net: Any, state: int, drift: float) -> bool:
 
 
 def doubtful_units(net: Any, state: int, drift: float) -> int:
-    """Take the wear off every unit's margin, and list those that are left with little."""
+    """Take the wear off every unit's margin, and list those that are left with little.
+
+    The list holds floats, so that it can be written a vector at a time.
+    """
     margins, found = net.margins[state], 0
     void = 0.0 if net.issued[state] == net.edition else math.inf
-    for role in range(ROLES):
-        net.worn[role], net.limit[role] = void + wear(net, state, role, drift), RENEW[role]
-    for unit in range(len(margins)):
-        role = net.role[unit]
-        left = margins[unit] - net.worn[role]
-        margins[unit], net.doubtful[found] = left, unit
-        found += not left > net.limit[role]
+    silent = splat(void + wear(net, state, SILENT, drift))
+    awake = splat(void + wear(net, state, AWAKE, drift))
+    linear = splat(void + wear(net, state, LINEAR, drift))
+    for i in range(0, len(margins), LANES):
+        worn = where_positive(load(net.has_role[SILENT], i), silent)
+        worn = worn + where_positive(load(net.has_role[AWAKE], i), awake)
+        worn = worn + where_positive(load(net.has_role[LINEAR], i), linear)
+        left = load(margins, i) - worn
+        store(margins, i, left)
+        safe = lanes_above(left, load(net.renew, i))
+        store(net.doubtful, found, load(CLEAR[safe], 0) + splat(i))
+        found += N_CLEAR[safe]
     return found
 
 
@@ -74,12 +88,13 @@ def certify(net: Any, state: int, hidden: Any, drift: float) -> None:
     margins, slack, watched = net.margins[state], net.slack[state], 0
     doubtful = doubtful_units(net, state, drift)
     for k in range(doubtful):
-        margins[net.doubtful[k]] = margin(net, net.doubtful[k], hidden)
+        unit = np.uint32(net.doubtful[k])
+        margins[unit] = margin(net, unit, hidden)
     for role in range(ROLES):
         slack[role], net.stamp[state, role] = RENEW[role], net.travel[role]
         net.limit[role] = NEAR[role]
     for k in range(doubtful):
-        unit = net.doubtful[k]
+        unit = np.uint32(net.doubtful[k])
         role = net.role[unit]
         safe = margins[unit] > net.limit[role]
         slack[role] = min(slack[role], margins[unit] if safe else slack[role])
@@ -97,6 +112,9 @@ def roles_changed(net: Any) -> None:
     for unit in range(len(net.role)):
         role = net.role[unit]
         net.sign[unit] = 1.0 if role == LINEAR else -1.0
+        net.renew[unit] = RENEW[role]
+        for each in range(ROLES):
+            net.has_role[each, unit] = each == role
         net.members[role, net.count[role]] = unit
         net.count[role] += 1
     net.edition += 1

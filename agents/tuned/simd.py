@@ -152,6 +152,16 @@ def where_positive(_: Any, test: Any, x: Any) -> Any:
 
 
 @intrinsic
+def lanes_above(_: Any, x: Any, y: Any) -> Any:
+    """A byte whose k-th bit says whether x > y in lane k."""
+
+    def emit(c: Any, b: Any, s: Any, args: Any) -> Any:
+        return b.zext(b.bitcast(b.fcmp_ordered(">", *args), ir.IntType(LANES)), ir.IntType(64))
+
+    return types.uint64(vector, vector), emit
+
+
+@intrinsic
 def total(_: Any, x: Any) -> Any:
     """The sum of the lanes."""
 
