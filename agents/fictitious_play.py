@@ -3,6 +3,7 @@
 import numpy as np
 
 from bertrand_env import Market, Seller
+from bertrand_env.market import profits_by_price
 from bertrand_env.rules.demand import Ints
 from bertrand_env.settings import number
 
@@ -22,9 +23,8 @@ class FictitiousPlay(Seller):
         market, seat = self.market, self.seat
         rivals = tuple(index for i, index in enumerate(history[-1]) if i != seat)
         if rivals not in self._profits:
-            others = [market.prices[index] for index in rivals]
-            spots = (market.spot([*others[:seat], own, *others[seat:]]) for own in market.prices)
-            self._profits[rivals] = np.array([spot.profits[seat] for spot in spots])
+            last = [market.prices[index] for index in history[-1]]
+            self._profits[rivals] = np.array(profits_by_price(market, last, seat))
         self._earned += self._profits[rivals]
         chances = np.full(market.n_prices, self.epsilon / market.n_prices)
         chances[self._earned.argmax()] += 1 - self.epsilon

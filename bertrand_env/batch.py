@@ -10,7 +10,7 @@ from numba.core.errors import NumbaError
 
 from bertrand_env.jit import as_arrays, compiled
 from bertrand_env.market import Market
-from bertrand_env.rules.demand import profit, realized_price
+from bertrand_env.rules.demand import Sales, Stage, profit, realized_price
 from bertrand_env.rules.period import HOLDER, Lens, advance, begin, observe, posted_index
 from bertrand_env.rules.strategic import HISTORY
 from bertrand_env.sellers.base import RuleSeller, Seller, checked_post, follows_rule
@@ -42,24 +42,44 @@ class Outcomes(NamedTuple):
     took_up: np.ndarray
 
 
+def empty_outcomes(posted: np.ndarray) -> Outcomes:
+    """Room for what follows from each row of `posted`."""
+    n = len(posted)
+    numbers = (np.empty(posted.shape), np.empty(posted.shape), np.empty(n), np.empty(n))
+    return Outcomes(posted, *numbers, np.empty(n, np.int64), np.empty(n, bool))
+
+
+class State(NamedTuple):
+    """A batch, in the form that compiled loops take."""
+
+    rules: Any
+    stage: Stage
+    sales: Sales
+    histories: np.ndarray
+    memory: np.ndarray
+
+
+def settle(allocate: Any, state: State, m: int, draw: float, out: Outcomes, row: int) -> None:
+    """Trade in market `m` at the prices in a row of `out`, and fill in the rest of that row."""
+    stage, sales, posted = state.stage, state.sales, out.posted[row]
+    out.favoured[row], out.took_up[row] = advance(
+        allocate, state.rules, stage, state.histories[m], state.memory[m], posted, draw, sales
+    )
+    out.realized_price[row] = realized_price(stage, posted, sales)
+    out.consumer_surplus[row] = sales.surplus[0]
+    for i in range(len(posted)):
+        out.profits[row, i], out.quantities[row, i] = profit(stage, sales, i), sales.quantity[i]
+
+
 @functools.cache
 def _market_loops(start: Any, allocate: Any) -> tuple[Loop, Loop]:
     def begin_all(rules: Any, histories: Any, memory: Any, which: Any) -> None:
         for m in which:
             begin(start, rules, histories[m], memory[m])
 
-    def advance_all(
-        rules: Any, stage: Any, sales: Any, histories: Any, memory: Any, draws: Any, out: Outcomes
-    ) -> None:
-        for m in range(len(histories)):
-            posted = out.posted[m]
-            out.favoured[m], out.took_up[m] = advance(
-                allocate, rules, stage, histories[m], memory[m], posted, draws[m], sales
-            )
-            out.realized_price[m] = realized_price(stage, posted, sales)
-            out.consumer_surplus[m] = sales.surplus[0]
-            for i in range(len(posted)):
-                out.profits[m, i], out.quantities[m, i] = profit(stage, sales, i), sales.quantity[i]
+    def advance_all(state: State, draws: Any, out: Outcomes) -> None:
+        for m in range(len(draws)):
+            settle(allocate, state, m, draws[m], out, m)
 
     return Loop(begin_all), Loop(advance_all)
 
@@ -95,24 +115,18 @@ class Batch:
         self.market, self.size, mechanism = market, size, market.mechanism
         self.histories = np.zeros((size, HISTORY, market.n_sellers), np.int64)
         self.memory = np.zeros((size, market.mechanism.memory_size()), np.int64)
-        self._stage, self._sales = as_arrays(market)
-        self._rules, self._loops = (
-            mechanism.rules(),
-            _market_loops(mechanism.start, mechanism.allocate),
-        )
+        self.state = State(mechanism.rules(), *as_arrays(market), self.histories, self.memory)
+        self._loops = _market_loops(mechanism.start, mechanism.allocate)
 
     def restart(self, which: np.ndarray, histories: Any) -> None:
         """Open a new episode in the markets numbered `which`."""
         self.histories[which] = histories
-        self._loops[0](self._rules, self.histories, self.memory, which)
+        self._loops[0](self.state.rules, self.histories, self.memory, which)
 
     def step(self, posted: np.ndarray, draws: np.ndarray) -> Outcomes:
         """Trade in every market, at indices of shape (markets, sellers)."""
-        n = self.size
-        numbers = (np.empty(posted.shape), np.empty(posted.shape), np.empty(n), np.empty(n))
-        out = Outcomes(posted, *numbers, np.empty(n, np.int64), np.empty(n, bool))
-        advance_all = self._loops[1]
-        advance_all(self._rules, self._stage, self._sales, self.histories, self.memory, draws, out)
+        out = empty_outcomes(posted)
+        self._loops[1](self.state, draws, out)
         return out
 
     def states(self, lens: Lens, seat: int) -> np.ndarray:

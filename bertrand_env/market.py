@@ -161,6 +161,12 @@ def empty_sales(market: Market) -> Sales:
     return Sales([0.0] * n, [0.0] * n, [0.0], [0.0] * n)
 
 
+def profits_by_price(market: Market, prices: Sequence[float], seat: int) -> list[float]:
+    """A seller's spot profit at each grid price, while its rivals keep to `prices`."""
+    before, after = prices[:seat], prices[seat + 1 :]
+    return [market.spot([*before, own, *after]).profits[seat] for own in market.prices]
+
+
 def flat_history(market: Market, index: int | None = None) -> list[list[int]]:
     """Eight periods in which every seller posts `index`, by default the grid's midpoint."""
     index = market.n_prices // 2 if index is None else index

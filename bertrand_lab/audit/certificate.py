@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from bertrand_env import InputError, Market
+from bertrand_env.market import profits_by_price
 from bertrand_env.settings import instance, number, one_or_many, sequence, whole
 from bertrand_lab.audit.transcript import Transcript
 
@@ -55,10 +56,7 @@ def one_shot_regret(market: Market, indices: Sequence[int], seat: int = 0) -> fl
     top, seat = market.n_prices - 1, whole("seat", seat, 0, market.n_sellers - 1)
     at = [market.prices[whole("each of indices", k, 0, top)] for k in sequence("indices", indices)]
     earned = market.spot(at).profits[seat]
-    return (
-        max(market.spot([*at[:seat], q, *at[seat + 1 :]]).profits[seat] for q in market.prices)
-        - earned
-    )
+    return max(profits_by_price(market, at, seat)) - earned
 
 
 def _warnings(

@@ -10,9 +10,10 @@ import pandas as pd
 from bertrand_env import InputError
 from bertrand_env.batch import Batch, Crowd
 from bertrand_env.mechanisms import HOLDER, NOBODY, DynamicProminence, Mechanism, Prominence
+from bertrand_env.paths import FREE
 from bertrand_env.sellers.table import TableSeller
 from bertrand_env.settings import whole
-from bertrand_lab.diagnostics.lineup import DISCOUNT, FREE, Lineup, Sellers, discounted, seated
+from bertrand_lab.diagnostics.lineup import DISCOUNT, Lineup, Sellers, discounted, seated
 from bertrand_lab.diagnostics.shocks import HORIZON
 
 MAX_PLANS, MAX_TRANSITIONS, REPEATS = 70_000, 2_000_000, 32

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from bertrand_env import InputError, Market, Policy, load_policy, make_seller
-from bertrand_env.batch import Batch, Crowd, Outcomes
+from bertrand_env.batch import Batch, Outcomes
 from bertrand_env.files import PathLike
 from bertrand_env.market import flat_history
+from bertrand_env.paths import FREE, play_paths
 from bertrand_env.randomness import streams
 from bertrand_env.rules.strategic import HISTORY
 from bertrand_env.sellers.catalogue import opened
@@ -18,9 +19,6 @@ from bertrand_env.settings import instance, whole
 
 DISCOUNT = 0.95
 WARM_UP = 200
-FREE = -1
-"""In an array of forced prices: this seller chooses for itself."""
-
 MAX_PERIODS = 100_000
 
 
@@ -67,20 +65,13 @@ class Lineup:
         `forced` overrides the first periods' prices wherever it is not FREE. A forced seller is
         still asked, so one with memory sees every period.
         """
-        chance, batch = streams(self.seed), Batch(market or self.market, len(starts))
-        crowds = [Crowd(seller, batch, seat) for seat, seller in enumerate(self.sellers)]
-        everyone, outcomes = np.arange(batch.size), []
-        batch.restart(everyone, starts)
-        for crowd in crowds:
-            crowd.restart(everyone, chance.opponents)
-        for t in range(whole("periods", periods, 1, MAX_PERIODS)):
-            posted = np.empty((batch.size, len(crowds)), np.int64)
-            for crowd in crowds:
-                posted[:, crowd.seat] = crowd.post()
-            if forced is not None and t < len(forced):
-                np.copyto(posted, forced[t], where=forced[t] != FREE)
-            outcomes.append(batch.step(posted, chance.ties.random(batch.size)))
-        return Outcomes(*map(np.array, zip(*outcomes, strict=True)))
+        periods = whole("periods", periods, 1, MAX_PERIODS)
+        batch = Batch(market or self.market, len(starts))
+        batch.restart(np.arange(batch.size), starts)
+        posted = np.full((periods, batch.size, len(self.sellers)), FREE, np.int64)
+        for now, prices in zip(posted, () if forced is None else forced, strict=False):
+            np.copyto(now, prices)
+        return play_paths(batch, self.sellers, posted, streams(self.seed))
 
     @functools.cached_property
     def warm_up(self) -> np.ndarray:

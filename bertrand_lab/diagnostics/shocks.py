@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bertrand_env import InputError
-from bertrand_env.market import flat_history
+from bertrand_env.market import flat_history, profits_by_price
+from bertrand_env.paths import FREE
 from bertrand_env.rules.strategic import HISTORY
 from bertrand_env.settings import sequence, whole
-from bertrand_lab.diagnostics.lineup import FREE, Lineup, Sellers, discounted, seated
+from bertrand_lab.diagnostics.lineup import Lineup, Sellers, discounted, seated
 
 HELD, WINDOWS = 5, 12
 CUT, HORIZON = 3, 60
@@ -77,11 +78,8 @@ def impulse_responses(
     forced = np.full((1, len(cases), len(seats)), FREE)
     for case, (step, seat) in enumerate(cases):
         if step is None:
-            others = lineup.prices[calm[0, case]].tolist()
-            spots = (
-                market.spot([*others[:seat], own, *others[seat + 1 :]]) for own in market.prices
-            )
-            forced[0, case, seat] = np.argmax([spot.profits[seat] for spot in spots])
+            meant = lineup.prices[calm[0, case]].tolist()
+            forced[0, case, seat] = np.argmax(profits_by_price(market, meant, seat))
         else:
             forced[0, case, seat] = np.clip(calm[0, case, seat] + step, 0, market.n_prices - 1)
     change = lineup.prices[lineup.play(starts, periods, forced).posted] - lineup.prices[calm]

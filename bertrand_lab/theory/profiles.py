@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bertrand_env import Market
+from bertrand_env.market import profits_by_price
 from bertrand_env.mechanisms import OrderBook
 from bertrand_env.settings import instance, one_or_many, whole
 from bertrand_lab.diagnostics.lineup import DISCOUNT, Lineup, Sellers, discounted, seated
@@ -49,7 +50,7 @@ def best_qualifying_undercut(market: Market, prices: Prices, seat: int = 0) -> t
             f"no price qualifies: it must be at most {ceiling:.4f}, and the grid starts at "
             f"{market.prices[0]:.4f}"
         )
-    profits = [market.spot([*each[:seat], q, *each[seat + 1 :]]).profits[seat] for q in offers]
+    profits = profits_by_price(market, each, seat)[: len(offers)]
     return offers[int(np.argmax(profits))], max(profits)
 
 

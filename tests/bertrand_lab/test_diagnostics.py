@@ -8,6 +8,7 @@ import pytest
 from agents import as_policy
 from bertrand_env import InputError, Market, Policy, View, make_market
 from bertrand_env.sellers import Hold, Trigger
+from bertrand_env.sellers.table import TableSeller
 from bertrand_lab import diagnose
 from bertrand_lab import diagnostics as d
 from bertrand_lab.statistics import mean_interval
@@ -138,3 +139,22 @@ def test_the_map_marks_unreachable_and_rare_states():
         "rare": 1,
     }
     assert "After a rival's sharp drop: match (100%)." in d.policy_in_words(lineup)
+
+
+@pytest.mark.parametrize("market", [PLAIN, Market()])
+def test_compiled_paths_are_those_of_sellers_asked_one_at_a_time(market):
+    class Asked(TableSeller):
+        def post(self, history, holder):
+            return super().post(history, holder)
+
+    rng, view = np.random.default_rng(1), View(sees="sighted")
+    tables = rng.dirichlet(np.ones(6), (2, view.n_states(market))).astype(np.float32)
+    starts, forced = rng.integers(15, size=(5, 8, 2)), rng.integers(-1, 2, size=(3, 5, 2))
+    fast, slow = (
+        d.Lineup([kind(table, view, market) for table in tables], seed=3).play(starts, 50, forced)
+        for kind in (TableSeller, Asked)
+    )
+    assert fast.took_up.any() == (market != PLAIN)
+    np.testing.assert_array_equal(fast.posted[:3][forced >= 0], forced[forced >= 0])
+    for ours, theirs in zip(fast, slow, strict=True):
+        np.testing.assert_array_equal(ours, theirs)

@@ -1,0 +1,75 @@
+"""Whole paths of a batch of markets: in one compiled call for tables, else period by period."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numba
+import numpy as np
+
+from bertrand_env.batch import Batch, Crowd, Loop, Outcomes, empty_outcomes, settle
+from bertrand_env.randomness import Streams
+from bertrand_env.rules.period import HOLDER
+from bertrand_env.sellers.base import Seller
+from bertrand_env.sellers.table import TableSeller
+
+FREE = -1
+"""In an array of forced prices: this seller chooses for itself."""
+
+
+@functools.cache
+def _table_loop(allocate: Any) -> Loop:
+    rule = TableSeller.rule
+
+    def play_all(state: Any, terms: Any, draws: Any, ties: Any, out: Outcomes) -> None:
+        """A row of `out` is one period of one market, and comes with its forced prices."""
+        histories, memory = state.histories, state.memory
+        for t in range(len(ties)):
+            for m in range(len(histories)):
+                row, holder = t * len(histories) + m, memory[m, HOLDER]
+                for seat in range(len(terms)):
+                    if out.posted[row, seat] == FREE:
+                        out.posted[row, seat] = rule(
+                            terms[seat], histories[m], seat, holder, memory[m], draws[t, seat, m]
+                        )
+                settle(allocate, state, m, ties[t, m], out, row)
+
+    return Loop(play_all)
+
+
+def _play_tables(batch: Batch, terms: Any, posted: np.ndarray, chance: Streams) -> Outcomes:
+    periods, size, seats = posted.shape
+    draws = chance.opponents.random((periods, seats, size))
+    out = empty_outcomes(posted.reshape(-1, seats))
+    play_all = _table_loop(batch.market.mechanism.allocate)
+    play_all(batch.state, terms, draws, chance.ties.random((periods, size)), out)
+    return Outcomes(*(rows.reshape(periods, size, *rows.shape[1:]) for rows in out))
+
+
+def _play_by_period(
+    batch: Batch, sellers: Sequence[Seller], posted: np.ndarray, chance: Streams
+) -> Outcomes:
+    crowds, outcomes = [Crowd(seller, batch, seat) for seat, seller in enumerate(sellers)], []
+    for crowd in crowds:
+        crowd.restart(np.arange(batch.size), chance.opponents)
+    for now in posted:
+        for crowd in crowds:
+            column = now[:, crowd.seat]
+            np.copyto(column, crowd.post(), where=column == FREE)
+        outcomes.append(batch.step(now, chance.ties.random(batch.size)))
+    return Outcomes(*map(np.array, zip(*outcomes, strict=True)))
+
+
+def play_paths(
+    batch: Batch, sellers: Sequence[Seller], posted: np.ndarray, chance: Streams
+) -> Outcomes:
+    """Play on from where `batch` stands, with the sellers filling in the FREE places of `posted`.
+
+    Its axes, and the result's, are period, market and seller. Both ways take the same draws.
+    """
+    if all(type(seller) is TableSeller for seller in sellers):
+        tables: Sequence[Any] = sellers
+        terms = tuple(table.terms(batch.market, seat) for seat, table in enumerate(tables))
+        if isinstance(numba.typeof(terms), numba.types.UniTuple):
+            return _play_tables(batch, terms, posted, chance)
+    return _play_by_period(batch, sellers, posted, chance)
