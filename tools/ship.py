@@ -14,7 +14,7 @@ import results_pages
 import tyro
 
 from bertrand_env.sellers import catalogue
-from bertrand_lab import Study, load_study, run_study
+from bertrand_lab import load_study, run_study
 from bertrand_lab.replication import shipped
 from bertrand_lab.studies.store import Store, entries_of
 from bertrand_lab.studies.study import shipped_studies
@@ -23,21 +23,14 @@ WITH_VALUES = ("symmetric", "heterogeneous")
 
 
 def train_missing(name, seeds, out):
-    """Seed by seed, the cells of a study that no pack has."""
-    entries = entries_of(load_study(name).resized(seeds))
-    for seed in sorted({seed for entry in entries for seed in entry.seeds}):
-        missing = [e for e in entries if seed in e.seeds and shipped.unpack(e, seed) is None]
-        baselines = {entry.baseline for entry in missing}  # a cell brings its own, so supply those
-        for entry in (entry for entry in entries if entry.key in baselines):
-            run = shipped.unpack(entry, seed)
-            if run is not None and not Store(out).path(entry.key, seed).exists():
-                run.save(Store(out).path(entry.key, seed))
-        if missing:
-            run_study(
-                Study(name, 1, parts=[{"settings": e.settings} for e in missing], first_seed=seed),
-                out,
-            )
-            print(f"{name}: seed {seed} is done", flush=True)
+    """Copy a study's shipped runs into the folder, so that only the others are trained."""
+    study, store = load_study(name).resized(seeds), Store(out)
+    for entry in entries_of(study):
+        for seed in entry.seeds:
+            run, path = shipped.unpack(entry, seed), store.path(entry.key, seed)
+            if run is not None and not path.exists():
+                run.save(path)
+    run_study(study, out)
 
 
 def pack(out):
