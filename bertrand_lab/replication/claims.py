@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bertrand_lab.audit import certify, record
 from bertrand_lab.comparison import arms, compare, paired
-from bertrand_lab.replication import paper
+from bertrand_lab.replication import context, paper
 from bertrand_lab.results import Results
 from bertrand_lab.statistics import mean_interval
 
@@ -81,10 +80,7 @@ def _main(results: Results) -> Rows:
 def _channel(results: Results) -> Rows:
     labels, runs = arms(results, None), results.diagnostics()
     for part, figures in paper.FORCED_DEVIATION.items():
-        pairs, name = (
-            paired(runs, labels, part),
-            part.replace("_", " ").replace("period0", "period-0 component"),
-        )
+        pairs, name = paired(runs, labels, part), paper.name_of(part)
         for column, arm, reported in zip(
             pairs, ("baseline", "order book", "difference"), figures, strict=True
         ):
@@ -97,7 +93,7 @@ def _channel(results: Results) -> Rows:
             else (forced, labels, part, "start", "deviator")
         )
         cases = sign * paired(*keys)["difference"].round(12)
-        text = f"{part.replace('_', ' ')} {'falls' if sign < 0 else 'rises'}: share of"
+        text = f"{paper.name_of(part)} {'falls' if sign < 0 else 'rises'}: share of"
         yield claim(f"{text} cases", of_cases, (cases > 0).groupby("seed").mean(), 0.5)
         yield claim(
             f"{text} runs", of_runs, cases.groupby("seed").mean().round(12) > 0, 0.5, share=True
@@ -161,18 +157,6 @@ def _sweep(results: Results, regions: Mapping[str, Any]) -> Rows:
             yield claim(text, float(reported - paper.MAIN["symmetric"][0]), ours)
 
 
-def _audit() -> pd.DataFrame:
-    rows = []
-    for rounds, (regret, confidence) in paper.AUDIT.items():
-        log = record(rounds=rounds)["seller_0"]
-        verdict, price = certify(log, cost=1.0), log.prices[log.probabilities[-1].argmax()]
-        rows.append((rounds, "paper", paper.FICTITIOUS_PLAY_PRICE, regret, confidence, False))
-        rows.append((rounds, "ours", price, verdict.regret, verdict.confidence, verdict.certified))
-    return pd.DataFrame(
-        rows, columns=["rounds", "source", "greedy_price", "regret", "confidence", "certified"]
-    )
-
-
 def claim_tables(studies: Mapping[str, Results]) -> dict[str, pd.DataFrame]:
     """The tables of the replication, by title, from the paper's three studies."""
     symmetric, sweep = studies["symmetric"], studies["sweep"]
@@ -180,11 +164,13 @@ def claim_tables(studies: Mapping[str, Results]) -> dict[str, pd.DataFrame]:
     tables = {
         "Symmetric costs": _main(symmetric),
         "Costs of 1.0 and 1.2": _main(studies["heterogeneous"]),
+        "Prices across seeds": context.spread(studies),
         "Forced deviations and sign counts": _channel(symmetric),
+        "Forced deviations, each case taken as independent": context.by_case(symmetric),
+        "Continuation loss under other discounts": context.by_discount(symmetric),
         "Results in the text": _in_the_text(symmetric),
         "Sweep by region: price less the baseline's": _sweep(sweep, REGIONS),
         "Sweep by cell: price less the baseline's": _sweep(sweep, cells),
+        "Audit of the first seller": context.audit(),
     }
-    return {title: pd.DataFrame(rows) for title, rows in tables.items()} | {
-        "Audit of the first seller": _audit()
-    }
+    return {title: pd.DataFrame(rows) for title, rows in tables.items()}

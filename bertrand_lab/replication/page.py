@@ -19,6 +19,8 @@ METHOD = f"""\
 - **Sign** `holds` if our interval lies wholly on the paper's side of zero (of Nash for a price, of one half for a sign count), is `reversed` if it lies wholly on the other, and is otherwise `unclear`.
 - **Size** `agrees` if the two figures differ by less than a 95% interval on their difference. The paper's error comes from its own interval for the two price differences, and otherwise from our spread at its 100 seeds. Shares of runs use Wilson's interval and Fisher's test. About one true claim in twenty `differs` by chance.
 - With fewer than {FEWEST_TO_JUDGE} seeds nothing is judged.
+- The paper's intervals for forced deviations take a run's eight cases as independent, which makes them too narrow. One table gives ours in that form too.
+- The paper does not say how it discounts a forced deviation. We judge by the learners' own 0.95, fixed beforehand; one table shows how much that choice matters.
 - The paper gives no exploration schedule, α or cost range for its audit, so only its finding can be checked, not its digits.
 """  # noqa: E501, RUF001
 
@@ -38,6 +40,7 @@ def summary(studies: Mapping[str, Results], tables: Mapping[str, pd.DataFrame]) 
     cells = studies["sweep"].effects().dropna(subset="difference")
     adverse = int(((cells["difference"] > 0) & (cells["p_holm"] < 0.05)).sum())
     differing = "; ".join(claims.loc[claims["size"] == "differs", "claim"]) or "none"
+    unjudged = int(sizes.get("too few runs", 0))
     return [
         "Symmetric costs: " + " ".join(compare(studies["symmetric"]).finding()),
         "Unequal costs: " + " ".join(compare(studies["heterogeneous"]).finding()),
@@ -46,8 +49,9 @@ def summary(studies: Mapping[str, Results], tables: Mapping[str, pd.DataFrame]) 
         "prices; in the paper none does.",
         f"Signs: {signs.get('holds', 0)} hold, {signs.get('unclear', 0)} are unclear and "
         f"{signs.get('reversed', 0)} are reversed. Sizes: {sizes.get('agrees', 0)} agree and "
-        f"{sizes.get('differs', 0)} differ ({differing}). {sizes.get('too few runs', 0)} "
-        "claims have too few runs to judge.",
+        f"{sizes.get('differs', 0)} differ ({differing})."
+        + f" {unjudged} claims have too few runs to judge."
+        * bool(unjudged),
     ]
 
 

@@ -16,6 +16,15 @@ FORCED_DEVIATION = {
     "take_up": (0.0, 1.0, 1.0),
 }
 
+# the 95% intervals of those differences, with each case taken as independent
+CASES = 800
+CASE_INTERVALS = {
+    "period0": (0.1091, 0.1125),
+    "continuation_loss": (-0.7654, -0.6393),
+    "net_deviation_value": (0.7498, 0.8764),
+    "take_up": (1.0, 1.0),
+}
+
 # the sign of the difference, and the shares of cases and of runs that have it
 SIGN_COUNTS = {
     "continuation_loss": (-1, 610 / 800, 0.95),
@@ -46,3 +55,8 @@ SWEEP = {
 # rounds: the first seller's regret, and the confidence term
 AUDIT = {5000: (0.0559, 486.4), 10_000: (0.0240, 481.2)}
 FICTITIOUS_PLAY_PRICE = 1.4714
+
+
+def name_of(measure: str) -> str:
+    """A diagnostic's key, in the paper's words."""
+    return measure.replace("_", " ").replace("period0", "period-0 component")

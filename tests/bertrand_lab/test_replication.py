@@ -6,9 +6,13 @@ import pytest
 
 from agents import DQN
 from bertrand_env import InputError, make_market, make_seller
-from bertrand_lab import load_shipped, shipped_results
+from bertrand_lab import Study, load_shipped, shipped_results
+from bertrand_lab.replication import context
 from bertrand_lab.replication.claims import claim
+from bertrand_lab.replication.shipped import unpack
+from bertrand_lab.results import Results
 from bertrand_lab.studies.cell import versions
+from bertrand_lab.studies.store import entries_of
 
 KEYS = {"pairs", "baseline", "order_book", "difference", "ci95", "gap_closed"}
 
@@ -75,6 +79,20 @@ def test_claims_are_judged_by_both_sides_error():
     ]
     assert claim("", -0.135, values, interval=(-0.2, -0.07))["size"] == "agrees"
     assert claim("", math.nan, values + 0.09)["sign"] == "unclear"
+
+
+def test_the_unjudged_tables_measure_what_the_judged_ones_do():
+    results = Results("symmetric", entries_of(Study(seeds=4)), unpack)
+    losses = results.diagnostics().groupby("cell")["continuation_loss"].mean()
+    table = context.by_discount(results).set_index("discount")
+    assert table.loc["0.95, our reading", ["baseline", "order book"]].tolist() == pytest.approx(
+        losses.tolist()
+    )
+    assert table["baseline"].nunique() == len(table)
+    ours = context.by_case(results).query("source == 'ours'")
+    assert ours["cases"].tolist() == [4 * 8] * 4
+    assert ours["difference"].iloc[1] == pytest.approx(losses["order_book"] - losses["baseline"])
+    assert ours["low"].iloc[0] < 0.1108 < ours["high"].iloc[0]  # by seed this has no width
 
 
 def test_calvanos_learners_reach_his_profit_gain_and_punish_then_forgive():
