@@ -58,7 +58,10 @@ def test_the_shipped_runs_are_small_at_full_settings_and_have_no_gaps(root):
 def test_retraining_retraces_a_shipped_seed():
     """Training is chaotic, so any change in arithmetic shows within the first 30,000 periods."""
     shipped = load_shipped("symmetric", "order_book", 1)
-    if versions()["cpu"] != shipped.run["versions"]["cpu"]:
+    makers = {
+        p.run["versions"]["cpu"] for _, p in shipped_results("symmetric").policies("baseline")
+    }
+    if versions()["cpu"] not in makers:
         pytest.skip("the shipped runs were made on another kind of CPU")
     from agents.curve import LOSS, UPDATES
     from agents.tuned.loop import Training
