@@ -35,11 +35,11 @@ A shipped seed gives its table again, bit for bit, on the kind of CPU that made 
 
 def summary(studies: Mapping[str, Results], tables: Mapping[str, pd.DataFrame]) -> list[str]:
     """The state of the replication in a few sentences."""
-    claims = pd.concat([table for table in tables.values() if "sign" in table])
+    claims = pd.concat({title: table for title, table in tables.items() if "sign" in table})
     signs, sizes = claims["sign"].value_counts(), claims["size"].value_counts()
     cells = studies["sweep"].effects().dropna(subset="difference")
     adverse = int(((cells["difference"] > 0) & (cells["p_holm"] < 0.05)).sum())
-    differing = "; ".join(claims.loc[claims["size"] == "differs", "claim"]) or "none"
+    differing = claims[claims["size"] == "differs"]
     unjudged = int(sizes.get("too few runs", 0))
     return [
         "Symmetric costs: " + " ".join(compare(studies["symmetric"]).finding()),
@@ -49,9 +49,13 @@ def summary(studies: Mapping[str, Results], tables: Mapping[str, pd.DataFrame]) 
         "prices; in the paper none does.",
         f"Signs: {signs.get('holds', 0)} hold, {signs.get('unclear', 0)} are unclear and "
         f"{signs.get('reversed', 0)} are reversed. Sizes: {sizes.get('agrees', 0)} agree and "
-        f"{sizes.get('differs', 0)} differ ({differing})."
+        f"{sizes.get('differs', 0)} differ."
         + f" {unjudged} claims have too few runs to judge."
         * bool(unjudged),
+        *(
+            f'Sizes that differ under "{title}": {"; ".join(rows["claim"])}.'
+            for title, rows in differing.groupby(level=0, sort=False)
+        ),
     ]
 
 
