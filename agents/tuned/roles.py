@@ -36,7 +36,7 @@ def dot(net: Any, x: Any, y: Any) -> float:
     return total(even + odd)
 
 
-def margin(net: Any, unit: int, hidden: Any) -> float:
+def margin(net: Any, unit: int | np.uint32, hidden: Any) -> float:
     """A unit's input z, signed so that it is positive when the unit keeps to its role."""
     weights = net.units[unit, W]
     z = dot(net, weights, hidden) + weights[len(hidden) + len(net.folded)]

@@ -34,7 +34,8 @@ def spread(studies: Mapping[str, Results]) -> pd.DataFrame:
 
 def by_case(results: Results) -> pd.DataFrame:
     """The forced deviations' differences with the paper's kind of interval, over cases."""
-    ours, rows = channel_table(results).set_index("measure"), []
+    ours = channel_table(results).set_index("measure")
+    rows: list[tuple[object, ...]] = []
     for part, interval in paper.CASE_INTERVALS.items():
         name, own = paper.name_of(part), ours.loc[part]
         rows.append((name, "paper", paper.FORCED_DEVIATION[part][2], *interval, paper.CASES))
