@@ -6,13 +6,13 @@ from pathlib import Path
 import pandas as pd
 
 from bertrand_lab import compare, shipped_results
-from bertrand_lab.comparison import arms
+from bertrand_lab.comparison import arms, paired
 from bertrand_lab.diagnostics import Lineup, cycle, impulse_responses
 from bertrand_lab.replication import page, paper
 from bertrand_lab.replication.claims import claim_tables
 from bertrand_lab.report import figures
 from bertrand_lab.report.document import image
-from bertrand_lab.statistics import mean_interval
+from bertrand_lab.statistics import mean_interval, paired_difference
 from bertrand_lab.tables import as_markdown
 
 ROOT = Path(__file__).parent.parent
@@ -129,6 +129,36 @@ def myopic():
     )
 
 
+def reset_measures(results, name, costs=None):
+    """The measures where we and the paper part: their names, its figures and our values by seed."""
+    labels = arms(results, costs and f"order_book costs={costs}")
+    prices = paired(results.prices(labels), labels, "price")
+    titles = ("price", "price with the book", "difference")
+    yield from zip(titles, paper.MAIN[name], (prices[column] for column in prices), strict=False)
+    if name == "symmetric":
+        runs = results.diagnostics(labels)
+        loss, active = (
+            paired(runs, labels, key) for key in ("continuation_loss", "book_active_share")
+        )
+        yield "continuation loss", paper.FORCED_DEVIATION["continuation_loss"][0], loss["baseline"]
+        yield "periods with a book", paper.BOOK_ACTIVE_SHARE, active["treated"]
+
+
+def resets(studies):
+    midpoint, rows = shipped_results("midpoint"), []
+    for name, costs in (("symmetric", "1.0,1.0"), ("heterogeneous", "1.0,1.2")):
+        both = zip(
+            reset_measures(studies[name], name), reset_measures(midpoint, name, costs), strict=True
+        )
+        for (title, reported, ours), (_, _, other) in both:
+            ours = ours[other.index]
+            change = with_interval(*paired_difference(other, ours)[:3], "+")
+            means = (f"{mean:.3f}" for mean in (reported, ours.mean(), other.mean()))
+            rows.append((costs.replace(",", ", "), title, *means, change, len(other)))
+    columns = ["costs", "measure", "paper", "random", "midpoint", "change [95%]", "seeds"]
+    return as_markdown(pd.DataFrame(rows, columns=columns))
+
+
 def filled(path, **blocks):
     """A page with the text between each pair of its markers replaced."""
     text = (ROOT / path).read_text(encoding="utf-8")
@@ -144,6 +174,7 @@ def pages(studies):
     return {
         "README.md": filled("README.md", headline=headline(studies)),
         "docs/replication.md": page.markdown(studies, claim_tables(studies)),
+        "docs/environment.md": filled("docs/environment.md", resets=resets(studies)),
         "docs/remedies.md": filled(
             "docs/remedies.md", remedies=remedies(), calvano=calvano(), myopic=myopic()
         ),

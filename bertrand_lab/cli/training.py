@@ -113,7 +113,7 @@ class Run(Trains):
     """Run a study: any grid of settings over a range of seeds."""
 
     study: tyro.conf.Positional[str]
-    """A TOML file, or one of symmetric, heterogeneous, sweep, remedies, calvano and myopic."""
+    """A TOML file, or symmetric, heterogeneous, sweep, midpoint, remedies, calvano or myopic."""
     out: Path = Path("runs")
     """Folder for the runs. Only those that it lacks are trained."""
     seeds: int | None = None

@@ -17,7 +17,7 @@ METHOD = f"""\
 `low` and `high` are our 95% interval, with the seed as the unit. Seeds run from 1 and none is dropped.
 
 - **Sign** `holds` if our interval lies wholly on the paper's side of zero (of Nash for a price, of one half for a sign count), is `reversed` if it lies wholly on the other, and is otherwise `unclear`.
-- **Size** `agrees` if the two figures differ by less than a 95% interval on their difference. The paper's error comes from its own interval for the two price differences, and otherwise from our spread at its 100 seeds. Shares of runs use Wilson's interval and Fisher's test. About one true claim in twenty `differs` by chance.
+- **Size** `agrees` if the two figures differ by less than a 95% interval on their difference. The paper's error comes from its own interval for the two price differences, and otherwise from our spread at its 100 seeds. Shares of runs use Wilson's interval and Fisher's test. About one true claim in twenty `differs` by chance, and with few seeds a real gap can still read `agrees`, so look at the interval too.
 - With fewer than {FEWEST_TO_JUDGE} seeds nothing is judged.
 - The paper's intervals for forced deviations take a run's eight cases as independent, which makes them too narrow. One table gives ours in that form too.
 - The paper does not say how it discounts a forced deviation. We judge by the learners' own 0.95, fixed beforehand; one table shows how much that choice matters.
