@@ -29,7 +29,7 @@ RETRAINING = """\
 
 A shipped seed gives its table again, bit for bit, on the kind of CPU that made it (`load_shipped().run["versions"]` names it). The kernel fixes the order of its sums, so other CPUs with fused multiply-add should too, unless their `exp` rounds differently. AMD's Zen 3 and Zen 4, which made the shipped runs, gave the same tables on the seeds that we trained on both; we have tried no other. Without fused multiply-add, rounding differs from the first update. Training is chaotic, so one differing bit gives another table: an equally valid draw, to be compared by distribution only.
 
-[The environment](environment.md#our-readings-of-the-paper) lists how we read the points that the paper leaves open.
+[The environment](environment.md#our-readings-of-the-paper) lists how we read the points that the paper leaves open, and measures how much the training reset matters.
 """  # noqa: E501
 
 
