@@ -18,11 +18,19 @@ from agents.dqn.tuned.backward import (
     claim_batch,
     huber_loss,
     into_rows,
+    into_tails,
     through_flipped,
     through_folded,
 )
-from agents.dqn.tuned.descent import fold, into_tails
-from agents.dqn.tuned.forward import add_flipped, check_certificates, pick_best, read_rows, tabulate
+from agents.dqn.tuned.descent import fold
+from agents.dqn.tuned.forward import (
+    add_flipped,
+    apply_folded,
+    check_certificates,
+    pick_best,
+    read_rows,
+    tabulate,
+)
 from agents.dqn.tuned.network import act, finish_update, remember
 from agents.training.learner import schedule_of
 from agents.training.run import Training
@@ -30,7 +38,7 @@ from bertrand_env import Market
 from bertrand_env.named_values import named_values
 from bertrand_env.randomness import streams
 
-KERNELS = "claim_batch read_rows check_certificates add_flipped pick_best huber_loss through_flipped through_folded into_rows into_tails step_units fold"  # noqa: E501
+KERNELS = "claim_batch read_rows apply_folded check_certificates add_flipped pick_best huber_loss through_flipped through_folded into_rows into_tails step_units fold"  # noqa: E501
 
 
 @intrinsic
@@ -51,26 +59,28 @@ def timed_update(net, replay, clock):
     lap(clock, 0)
     read_rows(net)
     lap(clock, 1)
-    check_certificates(net)
+    apply_folded(net)
     lap(clock, 2)
-    add_flipped(net)
+    check_certificates(net)
     lap(clock, 3)
-    pick_best(net)
+    add_flipped(net)
     lap(clock, 4)
-    loss = huber_loss(net, replay)
+    pick_best(net)
     lap(clock, 5)
-    through_flipped(net)
+    loss = huber_loss(net, replay)
     lap(clock, 6)
-    through_folded(net)
+    through_flipped(net)
     lap(clock, 7)
-    into_rows(net)
+    through_folded(net)
     lap(clock, 8)
-    into_tails(net)
+    into_rows(net)
     lap(clock, 9)
-    finish_update(net)
+    into_tails(net)
     lap(clock, 10)
-    fold(net)
+    finish_update(net)
     lap(clock, 11)
+    fold(net)
+    lap(clock, 12)
     return loss
 
 

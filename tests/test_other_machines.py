@@ -2,8 +2,10 @@ import json
 import shutil
 
 import numpy as np
+import pytest
 
 from agents import DQN
+from agents.dqn.tuned.emit import WIDE
 from bertrand_env import Market
 
 
@@ -26,6 +28,18 @@ def test_a_cpu_without_avx_or_fma_and_a_read_only_install_train_alike(root, pyth
     )
     np.testing.assert_allclose(generic, DQN(steps=163).train(Market(), 1).q, atol=1e-4)
     assert not list(tmp_path.rglob("compiled"))
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not WIDE, reason="needs a processor that can run both widths")
+def test_vectors_of_eight_and_of_sixteen_floats_give_the_same_bits(python):
+    settings = {"hidden": (37, 21), "sees": "prices", "actions": "absolute", "steps": 20_000}
+    code = (
+        "import agents, bertrand_env; from agents.dqn.tuned.emit import LANES; assert LANES == 8;"
+        f"print(agents.DQN(**{settings}).train(bertrand_env.Market(), 1).q.tolist())"
+    )
+    narrow = python("-c", code, NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx,+avx2,+fma")
+    np.testing.assert_array_equal(json.loads(narrow), DQN(**settings).train(Market(), 1).q)
 
 
 def test_environments_and_studies_work_under_spawn(python, tmp_path):

@@ -1,4 +1,4 @@
-"""Adam with PyTorch's constants, on eight parameters at a time, and its sum over idle steps.
+"""Adam with PyTorch's constants, a vector at a time, and its sum over idle steps.
 
 The moments are kept as m / (1 - beta1) and v / (1 - beta2), which saves two multiplications. Then
 update t moves a parameter by -lr * STEP[t] * m / (sqrt(v) + EPSILON[t]).
@@ -53,11 +53,11 @@ def clipped(gradient: Vector, limit: Vector) -> Vector:
 
 
 def absorb(block: np.ndarray, i: int, gradient: Vector) -> None:
-    """Decay the moments of eight parameters and add their gradient."""
+    """Decay the moments of a vector of parameters and add their gradient."""
     store(block[M], i, fma(load(block[M], i), splat(BETA1), gradient))
     store(block[V], i, fma(load(block[V], i), splat(BETA2), gradient * gradient))
 
 
 def direction(block: np.ndarray, i: int, epsilon: Vector) -> Vector:
-    """m / (sqrt(v) + epsilon), for eight parameters."""
+    """m / (sqrt(v) + epsilon), for a vector of parameters."""
     return load(block[M], i) / (sqrt(load(block[V], i)) + epsilon)

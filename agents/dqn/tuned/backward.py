@@ -3,22 +3,23 @@
 import numpy as np
 
 from agents.dqn.tuned.adam import M, V, W, clipped
-from agents.dqn.tuned.emit import LANES
+from agents.dqn.tuned.emit import GROUP, LANES
 from agents.dqn.tuned.forward import claim
-from agents.dqn.tuned.layout import SILENT, Network
+from agents.dqn.tuned.layout import LINEAR, SILENT, Network
 from agents.dqn.tuned.roles import wake
 from agents.dqn.tuned.simd import (
-    CLEAR,
-    N_CLEAR,
     fma,
     lanes_equal,
+    list_false,
     load,
+    load_group,
     prefetch,
     splat,
     store,
     total,
     where_positive,
 )
+from agents.dqn.tuned.tiles import multiply_rows
 
 
 def draw_batch(net: Network, replay: np.ndarray, rng: np.random.Generator) -> None:
@@ -57,6 +58,14 @@ def huber_loss(net: Network, replay: np.ndarray) -> float:
     return loss / size
 
 
+def through_outputs(net: Network, slopes: np.ndarray, unit: int | np.uint32) -> float:
+    """slopes . w3: the slope at a unit's output, given one for each action."""
+    weights, width, sums = net.units[unit, W], net.hidden.shape[1], splat(0)
+    for a in range(0, len(net.folded), GROUP):
+        sums = fma(load_group(slopes, a), load_group(weights, width + a), sums)
+    return total(sums)
+
+
 def through_flipped(net: Network) -> None:
     """Back through the corrections for units that went against their role."""
     width, actions = net.hidden.shape[1], len(net.folded)
@@ -69,12 +78,11 @@ def through_flipped(net: Network) -> None:
             wake(net, unit)
         net.flips[unit] += 1
         net.last_flip[unit] = net.updates + 1
-        weights, gradient, sums = net.units[unit, W], net.d_units[unit], splat(0)
+        weights, gradient = net.units[unit, W], net.d_units[unit]
         for a in range(0, net.d_q.shape[1], LANES):
             d_q = load(net.d_q[slot], a)
-            sums = fma(d_q, load(weights, width + a), sums)
             store(gradient, width + a, fma(d_q, splat(net.excess[k]), load(gradient, width + a)))
-        d_z = -net.sign[unit] * total(sums)
+        d_z = -net.sign[unit] * through_outputs(net, net.d_q[slot], unit)
         gradient[width + actions] += d_z
         hidden, d_hidden = net.hidden[slot], net.d_hidden[slot]
         for i in range(0, width, LANES):
@@ -83,17 +91,12 @@ def through_flipped(net: Network) -> None:
 
 
 def list_slopes(net: Network) -> int:
-    """List where `d_q` is not zero, in order and with no branch, and return the list's length.
-
-    It holds floats, so that it can be written a vector at a time.
-    """
+    """List where `d_q` is not zero, in order, and return the list's length."""
     found, tail = 0, net.d_q.shape[1]
     for slot in range(net.n_learning):
-        for a in range(0, tail, LANES):
-            slopes = load(net.d_q[slot], a)
-            zero = lanes_equal(slopes, splat(0))
-            store(net.sloped, found, load(CLEAR[zero], 0) + splat(slot * tail + a))
-            found += N_CLEAR[zero]
+        for a in range(0, len(net.folded), GROUP):
+            zero = lanes_equal(load_group(net.d_q[slot], a), splat(0))
+            found = list_false(net.sloped, found, zero, slot * tail + a)
     return found
 
 
@@ -127,12 +130,23 @@ def into_rows(net: Network) -> None:
     limit = splat(net.clip)
     for slot in range(net.n_learning):
         row, hidden, d_hidden = net.rows[net.state[slot]], net.hidden[slot], net.d_hidden[slot]
-        following = net.rows[net.state[slot + 1]]
         for i in range(0, len(hidden), LANES):
-            prefetch(following[M], 2 * i)  # runs on into V
             gradient = where_positive(load(hidden, i), load(d_hidden, i))
             store(d_hidden, i, splat(0))
             store(net.d_bias1, i, load(net.d_bias1, i) + gradient)
             gradient = clipped(gradient, limit)
             store(row[M], i, load(row[M], i) + gradient)
             store(row[V], i, fma(gradient, gradient, load(row[V], i)))
+
+
+def into_tails(net: Network) -> None:
+    """Linear units: d w3 = d_folded @ w2 + b2 d_bias3, and d b2 = w3 . d_bias3."""
+    width, actions = net.hidden.shape[1], len(net.folded)
+    multiply_rows(net.d_folded, net.units, net.members[LINEAR], net.count[LINEAR], net.products)
+    for k in range(net.count[LINEAR]):
+        unit = net.members[LINEAR, k]
+        gradient, bias = net.d_units[unit], splat(net.units[unit, W, width + actions])
+        for a in range(0, len(net.d_bias3), LANES):
+            d_weights = load(gradient, width + a) + load(net.products[k], a)
+            store(gradient, width + a, fma(bias, load(net.d_bias3, a), d_weights))
+        gradient[width + actions] += through_outputs(net, net.d_bias3, unit)

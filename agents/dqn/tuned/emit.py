@@ -5,8 +5,16 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 
-LANES = 8
+_, _, _features = cpu_target.target_context.codegen().magic_tuple()
+WIDE = "+avx512f" in _features.split(",")
+"""Whether the processor has 32 registers of 16 floats."""
+LANES = 16 if WIDE else 8
+GROUP = 8
+"""The lanes that one sum is spread over, on every processor. A vector holds one group or two."""
+GROUPS = LANES // GROUP
+
 I32 = ir.IntType(32)
 VECTOR = ir.VectorType(ir.FloatType(), LANES)
 ZERO = ir.Constant(VECTOR, [0.0] * LANES)
@@ -18,11 +26,11 @@ def call(builder: Any, name: str, result: Any, *args: Any) -> Any:
 
 
 def fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    return call(builder, "llvm.fmuladd.v8f32", VECTOR, a, b, c)
+    return call(builder, f"llvm.fmuladd.v{LANES}f32", VECTOR, a, b, c)
 
 
 def shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(I32, LANES), lanes))
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(I32, len(lanes)), lanes))
 
 
 def splat(builder: Any, value: Any) -> Any:
@@ -36,25 +44,39 @@ def address(context: Any, builder: Any, signature: Any, args: Any, skip: int = 0
     return builder.gep(data, [builder.add(index, index.type(skip))])
 
 
-def load(builder: Any, address: Any) -> Any:
-    return builder.load(builder.bitcast(address, VECTOR.as_pointer()), align=4)
+def load(builder: Any, address: Any, lanes: int = LANES) -> Any:
+    kind = ir.VectorType(ir.FloatType(), lanes)
+    return builder.load(builder.bitcast(address, kind.as_pointer()), align=4)
 
 
 def store(builder: Any, address: Any, value: Any) -> None:
-    builder.store(value, builder.bitcast(address, VECTOR.as_pointer()), align=4)
+    builder.store(value, builder.bitcast(address, value.type.as_pointer()), align=4)
 
 
-def totals(builder: Any, vectors: list[Any]) -> Any:
-    """Lane k of the result is the sum of `vectors[k]`: a transposing tree of additions."""
-    vectors = vectors + [ZERO] * (LANES - len(vectors))
-    pairs = ([0, 2, 8, 10, 4, 6, 12, 14], [1, 3, 9, 11, 5, 7, 13, 15])
-    halves = ([0, 1, 2, 3, 8, 9, 10, 11], [4, 5, 6, 7, 12, 13, 14, 15])
-    for left, right in (pairs, pairs, halves):
+def load_groups(builder: Any, addresses: list[Any]) -> Any:
+    """A vector with a group from each address, filled up with zeros."""
+    groups = [load(builder, address, GROUP) for address in addresses]
+    groups.append(ir.Constant(groups[0].type, None))
+    return shuffle(builder, groups[0], groups[1], [*range(LANES)])
+
+
+def group_totals(builder: Any, vectors: list[Any]) -> list[Any]:
+    """For each group, eight lanes whose k-th is that group's sum in `vectors[k]`.
+
+    It is a transposing tree of additions. Each step adds lanes that two vectors give in turn.
+    """
+    vectors = vectors + [ZERO] * (GROUP - len(vectors))
+    starts = range(0, LANES, GROUP)
+    pairs = [0, 2, LANES, LANES + 2, 4, 6, LANES + 4, LANES + 6]
+    halves = [0, 1, 2, 3, LANES, LANES + 1, LANES + 2, LANES + 3]
+    for lanes, distance in ((pairs, 1), (pairs, 1), (halves, 4)):
+        left = [start + lane for start in starts for lane in lanes]
+        right = [lane + distance for lane in left]
         vectors = [
             builder.fadd(shuffle(builder, a, b, left), shuffle(builder, a, b, right))
             for a, b in zip(vectors[::2], vectors[1::2], strict=True)
         ]
-    return vectors[0]
+    return [shuffle(builder, vectors[0], ZERO, [*range(start, start + GROUP)]) for start in starts]
 
 
 def lanes_where(builder: Any, comparison: str, x: Any, y: Any) -> Any:

@@ -10,11 +10,22 @@ import math
 import numpy as np
 
 from agents.dqn.tuned.adam import M, V, W, direction, idle_steps
-from agents.dqn.tuned.bundles import add_totals, fma_each, load_rows, zeros_for
-from agents.dqn.tuned.emit import LANES
+from agents.dqn.tuned.emit import GROUP, LANES
 from agents.dqn.tuned.layout import NO_SLOT, Network
 from agents.dqn.tuned.roles import certify, is_certified, margin
-from agents.dqn.tuned.simd import fma, larger, load, prefetch, splat, store, total
+from agents.dqn.tuned.simd import (
+    fma,
+    lanes_above,
+    larger,
+    list_false,
+    load,
+    load_group,
+    prefetch,
+    splat,
+    store,
+    total,
+)
+from agents.dqn.tuned.tiles import multiply_rows
 
 USUALLY_WATCHED = 4  # copying at least this many makes the loop's end predictable
 
@@ -46,15 +57,15 @@ def plan_catch_up(net: Network, slot: int) -> None:
 
 
 def read_row(net: Network, slot: int) -> None:
-    """Layer 1, the folded layers, and the squared drift of h from the certificate's anchor.
+    """Layer 1, and the squared drift of h from the certificate's anchor.
 
     The input is one-hot, so layer 1 is a row. Its weights are moved only here, by all the steps
-    that it missed, and the multiplications hide behind that one division.
+    that it missed.
     """
     state, idle = net.state[slot], net.idle[slot]
     row, hidden, anchor = net.rows[state], net.hidden[slot], net.anchor[state]
     rate, epsilon, decay1, decay2 = splat(idle[0]), splat(idle[1]), splat(idle[2]), splat(idle[3])
-    drift, sums = splat(0), zeros_for(net.folded)
+    drift = splat(0)
     following = net.state[slot + 1]
     for i in range(0, len(hidden), LANES):
         prefetch(net.rows[following], 3 * i)
@@ -68,10 +79,6 @@ def read_row(net: Network, slot: int) -> None:
         store(hidden, i, h)
         change = h - load(anchor, i)
         drift = fma(change, change, drift)
-        sums = fma_each(load_rows(net.folded, i), h, sums)
-    for a in range(0, len(net.offset), LANES):
-        store(net.q[slot], a, load(net.offset, a))
-    add_totals(net.q[slot], 0, sums)
     net.drift[slot] = total(drift)
 
 
@@ -104,6 +111,15 @@ def read_rows(net: Network) -> None:
         read_row(net, slot)
 
 
+def apply_folded(net: Network) -> None:
+    """Q = folded @ h + offset, before any correction."""
+    count = net.n_slots - net.n_ready
+    multiply_rows(net.folded, net.hidden, net.every_slot[net.n_ready :], count, net.products)
+    for k in range(count):
+        for a in range(0, len(net.offset), LANES):
+            store(net.q[net.n_ready + k], a, load(net.offset, a) + load(net.products[k], a))
+
+
 def check_certificates(net: Network) -> None:
     """List the lapsed certificates first, with no branch to mispredict, and then renew them."""
     lapsed = 0
@@ -116,17 +132,21 @@ def check_certificates(net: Network) -> None:
 
 
 def pick_best(net: Network) -> None:
+    """The first action that no other beats, found with no branch to mispredict."""
     for slot in range(net.n_ready, net.n_slots):
-        best, value = 0, net.q[slot, 0]
+        q, highest, found = net.q[slot], net.q[slot, 0], 0
         for action in range(1, len(net.folded)):
-            best = action if net.q[slot, action] > value else best
-            value = max(value, net.q[slot, action])
-        net.best[slot] = best
+            highest = max(highest, q[action])
+        for a in range(0, len(net.folded), GROUP):
+            beaten = lanes_above(splat(highest), load_group(q, a))
+            found = list_false(net.unbeaten, found, beaten, a)
+        net.best[slot] = np.int32(net.unbeaten[0])
 
 
 def evaluate_claimed(net: Network) -> None:
     """The Q-values and greedy actions of the slots claimed since the last call."""
     read_rows(net)
+    apply_folded(net)
     check_certificates(net)
     add_flipped(net)
     pick_best(net)

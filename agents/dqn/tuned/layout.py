@@ -11,6 +11,7 @@ import numpy as np
 
 from agents.dqn.tuned.adam import W
 from agents.dqn.tuned.emit import LANES
+from agents.dqn.tuned.tiles import AT_ONCE
 
 ROLES = 3
 SILENT, AWAKE, LINEAR = range(ROLES)
@@ -36,7 +37,7 @@ def _padded(n: int, multiple: int = LANES) -> int:
 def network_dtype(states: int, hidden: tuple[int, ...], actions: int, batch: int) -> np.dtype:
     """The record of one seller: parameters and moments, certificates, and scratch space."""
     width, units, tail = _padded(hidden[0], 2 * LANES), _padded(hidden[1]), _padded(actions + 1)
-    slots = 2 * batch + 2  # a batch's states and next states, the state acted in, and a spare
+    slots = 2 * batch + 1  # a batch's states and next states, and the state acted in
     fields = {
         # Blocks of (weights, m, v). A unit's block is its row of layer 2, then its "tail": its
         # weight for each action in layer 3, and its bias.
@@ -51,7 +52,7 @@ def network_dtype(states: int, hidden: tuple[int, ...], actions: int, batch: int
         "folded": ("f4", (actions, width)),
         "offset": ("f4", (tail,)),
         "role": ("u4", (units,)),
-        "members": ("u4", (ROLES, units)),
+        "members": ("u4", (ROLES, units + AT_ONCE)),
         "count": ("i8", (ROLES,)),
         "reach": ("f8", (ROLES,)),
         "travel": ("f8", (ROLES,)),
@@ -76,10 +77,12 @@ def network_dtype(states: int, hidden: tuple[int, ...], actions: int, batch: int
         # The states evaluated since the last update, one to a slot.
         "slot": ("u4", (states,)),
         "state": ("u4", (slots + 1,)),
+        "every_slot": ("u4", (slots + AT_ONCE,)),
         "hidden": ("f4", (slots, width)),
         "idle": ("f4", (slots, 4)),
         "drift": ("f4", (slots,)),
         "q": ("f4", (slots, tail)),
+        "unbeaten": ("f4", (tail + LANES,)),
         "best": ("u4", (slots,)),
         "flipped": ("u4", (slots * units, 2)),
         "excess": ("f4", (slots * units,)),
@@ -89,7 +92,7 @@ def network_dtype(states: int, hidden: tuple[int, ...], actions: int, batch: int
         "d_q": ("f4", (slots, tail)),
         "d_hidden": ("f4", (slots, width)),
         "d_folded": ("f4", (actions, width)),
-        "products": ("f4", (units + 1, tail + LANES)),
+        "products": ("f4", (max(units, slots) + AT_ONCE, tail + LANES)),
         "d_bias1": ("f4", (width,)),
         "d_bias3": ("f4", (tail,)),
         "d_units": ("f4", (units + 1, width + tail)),  # the last row serves all unflipped units

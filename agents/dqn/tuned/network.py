@@ -9,10 +9,11 @@ from agents.dqn.tuned.backward import (
     draw_batch,
     huber_loss,
     into_rows,
+    into_tails,
     through_flipped,
     through_folded,
 )
-from agents.dqn.tuned.descent import fold, into_tails, step_units
+from agents.dqn.tuned.descent import fold, step_units
 from agents.dqn.tuned.forward import evaluate_claimed, greedy_action, release_slots, tabulate
 from agents.dqn.tuned.layout import Network
 from agents.dqn.tuned.roles import REVIEW_EVERY, review_roles

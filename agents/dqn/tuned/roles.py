@@ -24,13 +24,12 @@ import math
 import numpy as np
 
 from agents.dqn.tuned.adam import BETA2, M, V, W
-from agents.dqn.tuned.emit import LANES
+from agents.dqn.tuned.emit import GROUP, LANES
 from agents.dqn.tuned.layout import AWAKE, LINEAR, ROLES, SILENT, Network
 from agents.dqn.tuned.simd import (
-    CLEAR,
-    N_CLEAR,
     fma,
     lanes_above,
+    list_false,
     load,
     splat,
     store,
@@ -46,12 +45,13 @@ SLEEP_AFTER = 1000  # updates without a gradient; its momentum has long been zer
 
 
 def dot(net: Network, x: np.ndarray, y: np.ndarray) -> float:
-    """x . y over the first layer's width."""
-    even = odd = splat(0)
-    for i in range(0, net.hidden.shape[1], 2 * LANES):
-        even = fma(load(x, i), load(y, i), even)
-        odd = fma(load(x, i + LANES), load(y, i + LANES), odd)
-    return total(even + odd)
+    """x . y over the first layer's width, in sixteen running sums on every processor."""
+    low = high = splat(0)
+    for i in range(0, net.hidden.shape[1], 2 * GROUP):
+        low = fma(load(x, i), load(y, i), low)
+        if LANES == GROUP:  # they need a second vector
+            high = fma(load(x, i + GROUP), load(y, i + GROUP), high)
+    return total(low + high)
 
 
 def margin(net: Network, unit: int | np.uint32, hidden: np.ndarray) -> float:
@@ -77,10 +77,7 @@ def is_certified(net: Network, state: int, drift: float) -> bool:
 
 
 def doubtful_units(net: Network, state: int, drift: float) -> int:
-    """Take the wear off every unit's margin, and list those that are left with little.
-
-    The list holds floats, so that it can be written a vector at a time.
-    """
+    """Take the wear off every unit's margin, and list those that are left with little."""
     margins, found = net.margins[state], 0
     void = 0.0 if net.issued[state] == net.edition else math.inf
     silent = splat(void + wear(net, state, SILENT, drift))
@@ -93,8 +90,8 @@ def doubtful_units(net: Network, state: int, drift: float) -> int:
         left = load(margins, i) - worn
         store(margins, i, left)
         safe = lanes_above(left, load(net.renew, i))
-        store(net.doubtful, found, load(CLEAR[safe], 0) + splat(i))
-        found += N_CLEAR[safe]
+        for lane in range(0, LANES, GROUP):
+            found = list_false(net.doubtful, found, safe >> lane, i + lane)
     return found
 
 

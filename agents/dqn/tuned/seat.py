@@ -67,6 +67,8 @@ class NetworkSeat(LearnerSeat):
         for name, view in parameters(record[0], weights).items():
             view[...] = weights[name]
         record["role"], record["slot"] = AWAKE, NO_SLOT
+        last_slot = record["hidden"].shape[1] - 1
+        record["every_slot"] = np.arange(record["every_slot"].size).clip(max=last_slot)
         record["target_period"] = learner.target_period
         record["learning_rate"] = learner.learning_rate
         record["discount"] = per_choice(learner, market).discount

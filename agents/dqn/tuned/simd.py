@@ -1,7 +1,8 @@
-"""Explicit vectors of eight floats for Numba.
+"""Explicit vectors of floats for Numba: sixteen of them with AVX-512, and eight elsewhere.
 
 They are LLVM's portable vector type, so one source serves AVX2, AVX-512, NEON and plain SSE.
 Nothing may be reassociated or approximated: every CPU with fused multiply-add does the same sums.
+So a sum that reaches a weight is spread over a fixed number of lanes, whatever a vector holds.
 """
 
 import operator
@@ -16,20 +17,20 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from agents.dqn.tuned import emit
-from agents.dqn.tuned.emit import I32, LANES, VECTOR, ZERO
+from agents.dqn.tuned.emit import GROUP, I32, LANES, VECTOR, ZERO
 
 _X86 = platform.machine().lower() in ("x86_64", "amd64")
 
-# A comparison gives a byte with a bit for each lane. These tables have a row for each such byte.
-_BITS = (np.arange(2**LANES)[:, None] >> np.arange(LANES)) & 1
-N_CLEAR = LANES - _BITS.sum(axis=1)
+# A comparison gives a bit for each lane. These tables have a row for each group's byte.
+_BITS = (np.arange(2**GROUP)[:, None] >> np.arange(GROUP)) & 1
+N_CLEAR = GROUP - _BITS.sum(axis=1)
 """In how many lanes the comparison was false."""
 CLEAR = _BITS.argsort(kind="stable").astype(np.float32)
 """The numbers of those lanes, in order, followed by the others."""
 
 
 class Vector(Protocol):
-    """Eight floats in a register. It exists only in compiled code."""
+    """`LANES` floats in a register. It exists only in compiled code."""
 
     def __add__(self, other: "Vector") -> "Vector": ...
     def __sub__(self, other: "Vector") -> "Vector": ...
@@ -39,7 +40,7 @@ class Vector(Protocol):
 
 class _VectorType(types.Type):
     def __init__(self) -> None:
-        super().__init__(name="float32x8")
+        super().__init__(name=f"float32x{LANES}")
 
 
 @register_model(_VectorType)
@@ -66,13 +67,23 @@ _define_operator(operator.truediv, "fdiv")
 
 @intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
-    """array[start : start + 8]"""
+    """array[start : start + LANES]"""
     return vector(array, start), lambda c, b, s, args: emit.load(b, emit.address(c, b, s, args))
 
 
 @intrinsic
+def load_group(_: Any, array: Any, start: Any) -> Any:
+    """array[start : start + GROUP], with zeros in any further lanes."""
+
+    def lower(c: Any, b: Any, s: Any, args: Any) -> Any:
+        return emit.load_groups(b, [emit.address(c, b, s, args)])
+
+    return vector(array, start), lower
+
+
+@intrinsic
 def store(_: Any, array: Any, start: Any, value: Any) -> Any:
-    """array[start : start + 8] = value"""
+    """array[start : start + LANES] = value"""
 
     def lower(c: Any, b: Any, s: Any, args: Any) -> None:
         emit.store(b, emit.address(c, b, s, args), args[2])
@@ -94,7 +105,8 @@ def fma(_: Any, x: Any, y: Any, z: Any) -> Any:
 
 @intrinsic
 def sqrt(_: Any, x: Any) -> Any:
-    return vector(vector), lambda c, b, s, args: emit.call(b, "llvm.sqrt.v8f32", VECTOR, *args)
+    name = f"llvm.sqrt.v{LANES}f32"
+    return vector(vector), lambda c, b, s, args: emit.call(b, name, VECTOR, *args)
 
 
 @intrinsic
@@ -121,14 +133,25 @@ def where_positive(_: Any, test: Any, x: Any) -> Any:
 
 @intrinsic
 def lanes_above(_: Any, x: Any, y: Any) -> Any:
-    """A byte whose k-th bit says whether x > y in lane k."""
+    """A number whose k-th bit says whether x > y in lane k."""
     return types.uint64(vector, vector), lambda c, b, s, args: emit.lanes_where(b, ">", *args)
 
 
 @intrinsic
 def lanes_equal(_: Any, x: Any, y: Any) -> Any:
-    """A byte whose k-th bit says whether x == y in lane k."""
+    """A number whose k-th bit says whether x == y in lane k."""
     return types.uint64(vector, vector), lambda c, b, s, args: emit.lanes_where(b, "==", *args)
+
+
+def list_false(places: np.ndarray, found: int, bits: int, first: int) -> int:
+    """List the lanes of a group in which a comparison was false, with no branch.
+
+    They are numbered from `first`, and go after the `found` places that are listed already.
+    Returns the list's new length. It holds floats, so that it can be written a vector at a time.
+    """
+    byte = bits & 255
+    store(places, found, load_group(CLEAR[byte], 0) + splat(first))
+    return found + int(N_CLEAR[byte])
 
 
 @intrinsic
@@ -136,9 +159,10 @@ def total(_: Any, x: Any) -> Any:
     """The sum of the lanes."""
 
     def lower(c: Any, b: Any, s: Any, args: Any) -> Any:
-        value = args[0]
-        for half in (4, 2, 1):
+        value, half = args[0], LANES // 2
+        while half:
             value = b.fadd(value, emit.shuffle(b, value, value, [k ^ half for k in range(LANES)]))
+            half //= 2
         return b.extract_element(value, I32(0))
 
     return types.float32(vector), lower

@@ -1,21 +1,24 @@
-"""Tiles: the running sums of a matrix product, as many as sixteen registers hold.
+"""Tiles: the running sums of a matrix product, as many as the registers hold.
 
-A tile has a pair of vectors for each of up to six consecutive rows of a matrix. Its size changes
-the speed, and never a sum.
+A tile has a pair of vectors for each of a few consecutive rows of a matrix, so that every number
+that is loaded serves several multiplications. Its size changes the speed, and never a sum.
 """
 
 import math
 from typing import Any
 
+import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 from agents.dqn.tuned import emit
-from agents.dqn.tuned.emit import LANES, ZERO
+from agents.dqn.tuned.emit import GROUP, GROUPS, LANES, WIDE, ZERO
 from agents.dqn.tuned.simd import vector
 
-MOST_ROWS = 6
+MOST_ROWS = 8 if WIDE else 6
+AT_ONCE = 2 * GROUPS
+"""How many rows `multiply_rows` takes at a time: one for each group of a pair."""
 pair = types.UniTuple(vector, 2)
 
 
@@ -57,11 +60,11 @@ def add_scaled(_: Any, array: Any, start: Any, x: Any, y: Any, tile: Any) -> Any
 
 @intrinsic
 def add_products(_: Any, matrix: Any, start: Any, x: Any, y: Any, tile: Any) -> Any:
-    """The tile of tile[k] + (x, y) times the vector k rows below the flat index `start`."""
+    """The tile of tile[k] + (x, y) times the group k rows below the flat index `start`."""
 
     def lower(c: Any, b: Any, s: Any, args: Any) -> Any:
         places = [emit.address(c, b, s, args, row * matrix.shape[1]) for row in range(tile.count)]
-        return _added(c, b, s, args, [emit.load(b, place) for place in places])
+        return _added(c, b, s, args, [emit.load_groups(b, [place] * GROUPS) for place in places])
 
     return tile(matrix, start, vector, vector, tile), lower
 
@@ -80,14 +83,51 @@ def store_tile(_: Any, matrix: Any, start: Any, tile: Any) -> Any:
 
 @intrinsic
 def store_totals(_: Any, matrix: Any, start: Any, tile: Any) -> Any:
-    """Write the total of each pair's first vector from the flat index `start` on.
+    """Write the totals of each pair's first group from the flat index `start` on.
 
-    Those of the second vectors go one row below. Both runs are filled up with zeros to a vector.
+    Those of each further group go one row lower. Every run is filled up with zeros to eight.
     """
 
     def lower(c: Any, b: Any, s: Any, args: Any) -> None:
-        for row, vectors in enumerate(zip(*_pairs(b, args[2]), strict=True)):
-            place = emit.address(c, b, s, args, row * matrix.shape[1])
-            emit.store(b, place, emit.totals(b, list(vectors)))
+        runs = []
+        for vectors in zip(*_pairs(b, args[2]), strict=True):
+            runs += emit.group_totals(b, list(vectors))
+        for row, totals in enumerate(runs):
+            emit.store(b, emit.address(c, b, s, args, row * matrix.shape[1]), totals)
 
     return types.void(matrix, start, tile), lower
+
+
+@intrinsic
+def load_listed(_: Any, rows: Any, start: Any, listed: Any) -> Any:
+    """A vector whose k-th group lies at the flat index `start` of rows[listed[k]]."""
+    row_length = math.prod(rows.shape[1:])
+
+    def lower(c: Any, b: Any, s: Any, args: Any) -> Any:
+        top = emit.address(c, b, s, args)
+        numbers = c.make_array(listed)(c, b, args[2]).data
+        places = []
+        for k in range(GROUPS):
+            row = c.cast(b, b.load(cgutils.gep(b, numbers, k)), listed.dtype, types.intp)
+            places.append(b.gep(top, [b.mul(row, row.type(row_length))]))
+        return emit.load_groups(b, places)
+
+    return vector(rows, start, listed), lower
+
+
+def multiply_rows(
+    matrix: np.ndarray, rows: np.ndarray, listed: np.ndarray, count: int, products: np.ndarray
+) -> None:
+    """products[k] = matrix @ the start of rows[listed[k]], for the first `count` that are listed.
+
+    It may go on for up to `AT_ONCE` - 1 more, so the list and the products must have room.
+    """
+    width, empty = matrix.shape[1], empty_tile(matrix)
+    for k in range(0, count, AT_ONCE):
+        some, others = listed[k:], listed[k + GROUPS :]
+        for top in range(0, len(matrix), len(empty)):
+            first, sums = min(top, len(matrix) - len(empty)), empty  # the last tile may overlap
+            for i in range(0, width, GROUP):
+                x, y = load_listed(rows, i, some), load_listed(rows, i, others)
+                sums = add_products(matrix, first * width + i, x, y, sums)
+            store_totals(products, k * products.shape[1] + first, sums)
