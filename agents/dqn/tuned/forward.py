@@ -11,7 +11,7 @@ import numpy as np
 
 from agents.dqn.tuned.adam import M, V, W, direction, idle_steps
 from agents.dqn.tuned.emit import GROUP, LANES
-from agents.dqn.tuned.layout import NO_SLOT, Network
+from agents.dqn.tuned.layout import MOST_ACTED, NO_SLOT, Network
 from agents.dqn.tuned.roles import certify, is_certified, margin
 from agents.dqn.tuned.simd import (
     fma,
@@ -41,7 +41,7 @@ def claim(net: Network, state: int, used: int) -> int:
 
 
 def release_slots(net: Network) -> None:
-    """Forget the evaluated states: the weights are about to change."""
+    """Forget the evaluated states, to make room or because the weights are about to change."""
     for slot in range(net.n_slots):
         net.slot[net.state[slot]] = NO_SLOT
     net.n_slots = net.n_ready = net.n_flipped = 0
@@ -155,6 +155,8 @@ def evaluate_claimed(net: Network) -> None:
 
 def greedy_action(net: Network, state: int) -> int:
     """The best action now. The next update reuses the work if its batch has this state."""
+    if net.n_slots == MOST_ACTED:
+        release_slots(net)
     net.n_slots = claim(net, state, net.n_slots)
     evaluate_claimed(net)
     return net.best[net.slot[state]]

@@ -17,6 +17,9 @@ ROLES = 3
 SILENT, AWAKE, LINEAR = range(ROLES)
 """Roles of a second-layer unit: off and no longer moving; mostly off; mostly on."""
 
+MOST_ACTED = 64
+"""How many states that were acted in may hold a slot. Many gather before the first update."""
+
 NO_SLOT = 2**32 - 1
 CACHE_LINE, HUGE_PAGE = 64, 2**21
 TRANSITION = np.dtype([("state", "u4"), ("action", "u4"), ("reward", "f4"), ("next_state", "u4")])
@@ -37,7 +40,7 @@ def _padded(n: int, multiple: int = LANES) -> int:
 def network_dtype(states: int, hidden: tuple[int, ...], actions: int, batch: int) -> np.dtype:
     """The record of one seller: parameters and moments, certificates, and scratch space."""
     width, units, tail = _padded(hidden[0], 2 * LANES), _padded(hidden[1]), _padded(actions + 1)
-    slots = 2 * batch + 1  # a batch's states and next states, and the state acted in
+    slots = MOST_ACTED + 2 * batch  # a batch has states and next states
     fields = {
         # Blocks of (weights, m, v). A unit's block is its row of layer 2, then its "tail": its
         # weight for each action in layer 3, and its bias.

@@ -140,8 +140,9 @@ def test_the_comparison_catches_a_different_algorithm(fault, checkpoint):
             make_market(costs=(1.0, 1.1, 1.2), n_prices=9, mechanism="dynamic_prominence"),
             {"hidden": (37, 21), "batch_size": 17, "sees": "prices", "actions": "absolute"},
         ),
+        (Market(), {"learning_starts": 900, "epsilon_start": 0.3, "max_cycles": 10, "steps": 950}),
     ],
-    ids=["paper", "alternating", "short cycles", "other shapes"],
+    ids=["paper", "alternating", "short cycles", "other shapes", "many states before learning"],
 )
 def test_one_seed_gives_both_trainers_the_same_states_rewards_and_values(market, settings):
     settings = {"steps": 63 + UPDATES, **settings}
