@@ -65,7 +65,8 @@ class DQN(DQNSettings):
 class TorchDQN(DQNSettings):
     """The algorithm of `DQN`, with the same random draws, in plain PyTorch on any `device`.
 
-    It is the form to read, and to change. It needs the `torch` extra.
+    It is the form to read, and to change. It needs the `torch` extra. If alternating moves end an
+    episode in the middle of a round, its sellers draw their batches in another order than `DQN`'s.
     """
 
     name: ClassVar[str] = "dqn_torch"
