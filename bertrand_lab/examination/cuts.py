@@ -142,6 +142,7 @@ class CutTest:
         sampled: Whether chance made it necessary to pool cases.
         phases: How many turns each seller has in the cycle of prices; 0 if there is no cycle.
         phases_tried: From how many of those it cut.
+        timed: Whether it also cut where the reaction began or ended, in case a rival has a clock.
     """
 
     answer: Answer
@@ -150,6 +151,7 @@ class CutTest:
     sampled: bool
     phases: int
     phases_tried: int
+    timed: bool = False
 
     @property
     def has_values(self) -> bool:
@@ -192,8 +194,8 @@ class Schedule:
         return self._moments_in(self.meter.affordable(share, effort * CALLS_A_PLAY))
 
     def usual(self) -> int:
-        """At how many moments each seller is moved if there is no budget."""
-        return self._moments_in(CALLS_A_PLAY / self.meter.seats if self.meter.seats else math.inf)
+        """At how many moments each seller is moved if calls are counted, but have no budget."""
+        return self._moments_in(CALLS_A_PLAY / self.meter.seats)
 
     def _moments_in(self, periods: float) -> int:
         """Each moment takes one path for each seller, played from the start to the horizon."""
@@ -313,7 +315,8 @@ def _certain_cuts(schedule: Schedule, discount: float) -> CutTest | None:
         return test
     if len(turns) < min(schedule.phases, schedule.usual()):
         return dataclasses.replace(test, answer=Answer.TOO_FEW)
-    return _well_timed_cuts(schedule, test, len(turns), discount)
+    test = _well_timed_cuts(schedule, test, len(turns), discount)
+    return dataclasses.replace(test, timed=True)
 
 
 def _sampled_cuts(schedule: Schedule, discount: float) -> CutTest:

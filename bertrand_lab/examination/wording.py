@@ -279,6 +279,17 @@ def limits_of_the_remedy(market: Market) -> list[str]:
     return limits
 
 
+def _on_the_moments(cuts: CutTest) -> str:
+    moments = cuts.trial.experiment.moments
+    text = f"Cuts were made in periods {moments.min():,} to {moments.max():,}"
+    if cuts.timed:
+        return (
+            f"{text}, and where the reaction began or ended. An algorithm with a slower clock may "
+            "be weaker at another time."
+        )
+    return f"{text}. An algorithm that reads a clock may be weaker at another time."
+
+
 def limits_of_play(worst: Finding, findings: list[Finding], reply: Response | None) -> list[str]:
     """What the plays behind a verdict leave open."""
     periods = min(each.level.periods for each in findings)
@@ -295,12 +306,7 @@ def limits_of_play(worst: Finding, findings: list[Finding], reply: Response | No
         limits.append("Cuts were judged on average, so one that is well timed may do better.")
     if cuts and cuts.answer is Answer.LOSES:
         if not cuts.sampled and not (reply and reply.exact):
-            moments = cuts.trial.experiment.moments
-            limits.append(
-                f"Cuts were made in periods {moments.min():,} to {moments.max():,}, and where the "
-                "reaction began or ended. An algorithm with a slower clock may be weaker at "
-                "another time."
-            )
+            limits.append(_on_the_moments(cuts))
         if reply and _is_beaten(reply):
             limits.append(
                 "The verdict is about one cut. A rational rival could still earn more by another "

@@ -103,6 +103,16 @@ def test_constant_prices_do_not_hide_the_hour_at_which_a_cut_pays(seller, period
     assert cuts.trial.experiment.moments[cuts.values[0].cases[0]] % 24 == best_hour
 
 
+def test_the_limits_claim_timed_cuts_only_where_they_were_made():
+    def claims_them(seller):
+        found = examine(seller, PLAIN, periods=120, discount=0.9)
+        assert found.verdict == "high_enforced"
+        return any("where the reaction began or ended" in limit for limit in found.limits)
+
+    assert claims_them(late_trigger(delay=0, periods=10))
+    assert not claims_them("trigger")
+
+
 def test_a_budget_that_leaves_phases_untried_cannot_show_enforcement():
     def grim_in_a_cycle(past):
         if past.period and min(past.rivals[-1]) < P[12] - 1e-9:
