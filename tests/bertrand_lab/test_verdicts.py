@@ -74,3 +74,17 @@ def test_the_tally_leaves_out_claims_that_restate_others():
     (sentence,) = tally({"title": table})
     assert "Of 1 distinct" in sentence
     assert "agrees in 1," in sentence
+
+
+def test_the_tally_names_the_claims_that_go_against_the_paper():
+    table = pd.DataFrame(
+        [
+            judge_mean("same", Published(-0.1, runs=100), -0.1 + NOISE),
+            judge_mean("larger", Published(-0.1, runs=100), -1.0 + NOISE),
+            judge_mean("opposite", Published(-0.1, runs=100), 1.0 + NOISE),
+        ]
+    )
+    assert tally({"title": table})[1:] == [
+        'Signs that are reversed under "title": opposite.',
+        'Sizes that differ under "title": larger; opposite.',
+    ]

@@ -21,7 +21,7 @@ METHOD = f"""\
 
 - **Sign** `holds` if our interval lies wholly on the paper's side of zero (of Nash for a price, of one half for a sign count), is `reversed` if it lies wholly on the other, and is otherwise `unclear`.
 - **Size** `differs` if the two figures are further apart than a 95% interval on their difference, as about one true claim in twenty is by chance. Otherwise it `agrees`, unless the test is too weak to mean that: it is `inconclusive` if finding no effect would have passed too, or if our sign is unclear. The paper's error comes from its own interval for the two price differences, and otherwise from our spread at its 100 seeds. Shares of runs use Wilson's interval and Fisher's test.
-- **Counted** says whether a row enters the tally. One that follows from others, or that holds for any sellers however they were trained, does not. The counted claims share their runs, so they are not independent tests.
+- **Counted** says whether a row enters the tally. One that follows from others, or that holds for any sellers however they were trained, does not. The counted claims share their runs, so they are not independent tests. In particular, every cell of the sweep is measured against the same baseline runs, so chance in those moves all cells the same way.
 - Where sellers tie for the book, each run draws the winner from its own seed.
 - With fewer than {FEWEST_TO_JUDGE} seeds nothing is judged.
 - The paper's intervals for forced deviations take a run's eight cases as independent, which makes them too narrow. One table gives ours in that form too.
@@ -39,7 +39,7 @@ A shipped seed gives its table again, bit for bit, on the kind of CPU that made 
 
 
 def tally(tables: Mapping[str, pd.DataFrame]) -> list[str]:
-    """How many distinct claims got each verdict, and which ones differ."""
+    """How many distinct claims got each verdict, and which ones go against the paper."""
     rows = pd.concat({title: table for title, table in tables.items() if "sign" in table})
     claims = rows[rows["counted"] == "yes"]
     signs, sizes = Counter(claims["sign"]), Counter(claims["size"])
@@ -52,11 +52,17 @@ def tally(tables: Mapping[str, pd.DataFrame]) -> list[str]:
     )
     if sizes[TOO_FEW]:
         counts += f" {sizes[TOO_FEW]} claims have too few runs to judge."
-    differing = rows[rows["size"] == "differs"].groupby(level=0, sort=False)["claim"]
     return [
         counts,
-        *(f'Sizes that differ under "{title}": {"; ".join(names)}.' for title, names in differing),
+        *_named_by_table("Signs that are reversed", rows[rows["sign"] == "reversed"]),
+        *_named_by_table("Sizes that differ", rows[rows["size"] == "differs"]),
     ]
+
+
+def _named_by_table(subject: str, rows: pd.DataFrame) -> list[str]:
+    """A sentence for each table, which names those of its claims that are among the rows."""
+    by_table = rows.groupby(level=0, sort=False)["claim"]
+    return [f'{subject} under "{title}": {"; ".join(names)}.' for title, names in by_table]
 
 
 def summary(studies: Mapping[str, Results], tables: Mapping[str, pd.DataFrame]) -> list[str]:
