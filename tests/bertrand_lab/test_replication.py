@@ -47,13 +47,13 @@ def test_the_default_opponent_is_seed_one_of_its_arm(arm, book):
 
 
 @pytest.mark.slow
-def test_the_shipped_runs_are_small_at_full_settings_and_have_no_gaps(root):
+def test_the_shipped_runs_are_small_and_at_the_papers_length_and_number(root):
     assert sum(path.stat().st_size for path in root.glob("bertrand_*/data/**/*.npz")) < 22e6
     for study in ("symmetric", "heterogeneous", "sweep"):
         results = shipped_results(study)
         for cell in results.cells()["cell"]:
             runs = [(seed, p.run["settings"]["steps"]) for seed, p in results.policies(cell)]
-            assert runs == [(seed + 1, 1_000_000) for seed in range(max(len(runs), 1))]
+            assert runs == [(seed, 1_000_000) for seed in range(1, 101)]
     with pytest.raises(InputError, match="Did you mean 'order_book'"):
         load_shipped("symmetric", "orderbook")
 
