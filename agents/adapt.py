@@ -84,10 +84,22 @@ def _saw_rescaled_observations(model: "BaseAlgorithm") -> bool:
     return on_policy and model._last_original_obs is not None
 
 
+def _env_attribute(model: "BaseAlgorithm", name: str) -> Any:
+    """An attribute of the model's first environment, or None if it cannot be read.
+
+    SuperSuit's vector environments have neither `has_attr` nor `get_attr`.
+    """
+    env = model.get_env()
+    try:
+        return env.get_attr(name)[0] if env is not None and env.has_attr(name) else None
+    except AttributeError:
+        return None
+
+
 def _may_have_used_masks(model: "BaseAlgorithm") -> bool:
     if "action_masks" not in inspect.signature(model.predict).parameters:
         return False
-    return model.get_env() is None or bool(model.get_env().has_attr("action_masks"))
+    return model.get_env() is None or _env_attribute(model, "action_masks") is not None
 
 
 def sb3_kind(model: "BaseAlgorithm", shape: Shape) -> str:
@@ -156,8 +168,7 @@ def sb3_table(model: "BaseAlgorithm", shape: Shape, stochastic: bool) -> Table:
 
 
 def _warn_of_another_market(model: "BaseAlgorithm", market: Market) -> None:
-    env = model.get_env()
-    if env is not None and env.has_attr("market") and env.get_attr("market")[0] != market:
+    if _env_attribute(model, "market") not in (None, market):
         warnings.warn(
             "the model was trained in another market than the default one, which this policy "
             "will play in; pass market= to say which you mean",

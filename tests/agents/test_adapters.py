@@ -246,3 +246,15 @@ def test_under_alternating_moves_sb3_paces_itself_by_its_own_turns():
     # Seat 0 moves in periods 0, 2 and 4 of twelve episodes, and twice in the last three periods.
     assert agents[0].model._total_timesteps == 12 * 3 + 2
     assert 12 * 3 <= agents[0].model.num_timesteps <= 12 * 3 + 2
+
+
+def test_a_model_trained_through_supersuit_becomes_a_policy():
+    import supersuit
+
+    from bertrand_env import parallel_env
+
+    rows = supersuit.pettingzoo_env_to_vec_env_v1(parallel_env())
+    env = supersuit.concat_vec_envs_v1(rows, 2, base_class="stable_baselines3")
+    model = sb3.PPO("MlpPolicy", env, n_steps=16, batch_size=16).learn(64)
+    chosen, _ = model.predict(np.eye(375, dtype=np.float32), deterministic=True)
+    assert as_policy(model).q[0].argmax(axis=1).tolist() == chosen.tolist()
