@@ -32,7 +32,7 @@ from agents.dqn.tuned.forward import (
     tabulate,
 )
 from agents.dqn.tuned.network import act, finish_update, remember
-from agents.training.learner import schedule_of
+from agents.learner import schedule_of
 from agents.training.run import Training
 from bertrand_env import Market
 from bertrand_env.named_values import named_values

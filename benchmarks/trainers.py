@@ -6,7 +6,7 @@ import peers
 import torch
 
 from agents import DQN, TorchDQN
-from agents.training.learner import schedule_of
+from agents.learner import schedule_of
 from agents.training.run import Training
 from bertrand_env import Market
 from bertrand_env.randomness import streams

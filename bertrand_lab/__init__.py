@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bertrand_lab.analysis.comparison import channel_table, compare
     from bertrand_lab.analysis.results import Results, load_results
-    from bertrand_lab.analysis.round_robin import tournament
     from bertrand_lab.analysis.running import run_study
     from bertrand_lab.analysis.shipped import load_shipped, shipped_results
     from bertrand_lab.diagnostics.summary import diagnose
@@ -18,6 +17,7 @@ if TYPE_CHECKING:
     from bertrand_lab.report.page import write_report
     from bertrand_lab.studies.runner import plan_study
     from bertrand_lab.studies.study import Study, load_study
+    from bertrand_lab.tournaments.round_robin import tournament
 
 __all__ = [
     "Results",
@@ -45,7 +45,7 @@ _MODULES = (
     "analysis.running",
     "analysis.comparison",
     "analysis.shipped",
-    "analysis.round_robin",
+    "tournaments.round_robin",
     "examination.entry",
     "report.page",
     "report.examination",

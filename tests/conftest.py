@@ -73,9 +73,9 @@ def browser():
 @pytest.fixture(scope="session")
 def training():
     """Start a run that a test can carry on a stretch at a time, with an optional fixed rival."""
-    from agents.training.learner import schedule_of
+    from agents.learner import schedule_of
+    from agents.seats import Fixed
     from agents.training.run import Training
-    from agents.training.seats import Fixed
     from bertrand_env.randomness import streams
 
     def start(learner, market, seed, rival=None):

@@ -8,8 +8,8 @@ import pytest
 
 from agents import DQN, QLearning
 from bertrand_env import make_market
-from bertrand_env.engine.batch import Batch
-from bertrand_env.engine.game import Game
+from bertrand_env.simulation.batch import Batch
+from bertrand_env.simulation.game import Game
 from bertrand_lab import diagnose
 
 pytestmark = pytest.mark.slow

@@ -10,8 +10,8 @@ import bertrand_env
 import registry
 from agents import Learner, QLearning, as_policy
 from bertrand_env import InputError, Market, Seller
-from bertrand_env.engine.game import Game
 from bertrand_env.mechanisms import EVERYONE, NOBODY, Mechanism, sell_spot
+from bertrand_env.simulation.game import Game
 from bertrand_lab import diagnose, load_shipped
 from bertrand_lab.diagnostics import Lineup, rollout
 

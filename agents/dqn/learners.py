@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from agents.agent import Agent
 from agents.dqn.settings import DQNSettings
 from agents.extras import require
-from agents.training.agent import Agent
-from agents.training.learner import Progress
+from agents.learner import Progress
 from agents.training.seat import Seat
 from bertrand_env import InputError, Market, Policy
 from bertrand_env.randomness import Streams

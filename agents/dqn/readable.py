@@ -8,8 +8,8 @@ import torch
 from torch import nn
 from torch.nn import functional
 
+from agents.agent import Agent, Transition
 from agents.dqn.settings import DQNSettings
-from agents.training.agent import Agent, Transition
 from agents.training.exploration import epsilon, explore
 from bertrand_env import InputError
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.training.learner import Learner
+from agents.learner import Learner
 from agents.training.schedule import MAX_STEPS
 from bertrand_env import InputError, Market
 from bertrand_env.market.view import check_size

@@ -16,11 +16,11 @@ import gymnasium
 import numpy as np
 
 from agents.adapt import Shape, sb3_kind, sb3_table
+from agents.agent import Agent, Transition
 from agents.dqn.learners import TorchDQN
 from agents.dqn.settings import DQNSettings
 from agents.extras import require
-from agents.training.agent import Agent, Transition
-from agents.training.learner import Learner
+from agents.learner import Learner
 from bertrand_env import InputError, Market
 from bertrand_env.settings import setting
 

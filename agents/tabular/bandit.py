@@ -6,10 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from agents.training.agent import Transition
-from agents.training.compiled_learner import CompiledLearner
+from agents.agent import Transition
+from agents.compiled_learner import CompiledLearner
+from agents.learner import Learner
 from agents.training.exploration import first_best
-from agents.training.learner import Learner
 from agents.training.schedule import NEVER
 from bertrand_env import InputError, Market
 from bertrand_env.named_values import NamedValues

@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from agents.training.agent import Transition
-from agents.training.compiled_learner import CompiledLearner
+from agents.agent import Transition
+from agents.compiled_learner import CompiledLearner
+from agents.learner import Learner, Progress
 from agents.training.exploration import any_best, boltzmann, epsilon, first_best, uniform_action
-from agents.training.learner import Learner, Progress
 from agents.training.schedule import NEVER
 from bertrand_env import InputError, Market, Policy
 from bertrand_env.named_values import NamedValues
@@ -126,7 +126,7 @@ class QLearning(CompiledLearner):
         A relative move has no price of its own, so it starts at the mean over all prices. Past
         5,000 profiles of rivals' prices, a fixed sample of that many stands for them all.
         """
-        from bertrand_env.engine.replies import mean_profits_by_price
+        from bertrand_env.simulation.replies import mean_profits_by_price
 
         n_prices, n_rivals = market.n_prices, market.n_sellers - 1
         if n_prices**n_rivals <= RIVAL_PROFILES:

@@ -8,10 +8,10 @@ from typing import Any
 import numba
 
 import bertrand_env
-from agents.training.agent import Transition
+from agents.agent import Transition
 from agents.training.seat import Seat
 from bertrand_env import InputError
-from bertrand_env.engine.snapshot import is_ours
+from bertrand_env._jit.snapshot import is_ours
 from bertrand_env.mechanisms import Mechanism
 from bertrand_env.settings import place_in_words
 

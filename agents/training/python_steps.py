@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.training.agent import Transition
+from agents.agent import Transition
 from agents.training.state import PROFITS, Learned, Now, Play, Steps
 from agents.training.steps import learner_steps
 from bertrand_env.rules.period import HOLDER

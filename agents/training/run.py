@@ -11,7 +11,7 @@ import numba
 import numpy as np
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
-from agents.training.agent import Diverged
+from agents.agent import Diverged
 from agents.training.compile_errors import explain
 from agents.training.curve import N_SUMS, PERIODS, Curve
 from agents.training.loop import training_loop
@@ -20,8 +20,7 @@ from agents.training.seat import LearnerSeat, Place, Seat
 from agents.training.state import CHOICE, PROFITS, Alternatives, Play, Trading
 from agents.training.steps import BadAction
 from bertrand_env import InputError, Market, Policy
-from bertrand_env.engine.arrays import can_compile, sales_arrays, stage_arrays
-from bertrand_env.engine.compiling import compiled, version_of
+from bertrand_env._jit.compiling import compiled, version_of
 from bertrand_env.market.history import flat_history
 from bertrand_env.market.view import view_rules
 from bertrand_env.mechanisms import Mechanism
@@ -30,6 +29,7 @@ from bertrand_env.rules.period import begin
 from bertrand_env.rules.stage import empty_sales
 from bertrand_env.sellers.policy import policy_of_seats
 from bertrand_env.settings import whole
+from bertrand_env.simulation.arrays import can_compile, sales_arrays, stage_arrays
 
 log = logging.getLogger("bertrand")
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.training.agent import Agent, Transition
+from agents.agent import Agent, Transition
 from agents.training.python_steps import (
     Call,
     Handle,
@@ -84,7 +84,7 @@ class Seat(abc.ABC):
         """How the loop can call these Python functions."""
         if not place.compiled:
             return call_directly, list(functions)
-        from agents.training.python_calls import call_python
+        from bertrand_env._jit.python_calls import call_python
 
         self._kept_alive = functions
         return call_python, [id(function) for function in functions]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.training.agent import Transition
+from agents.agent import Transition
 from agents.training.state import PROFITS, Learned, Now, Play, Steps
 from bertrand_env.named_values import NamedValues
 from bertrand_env.rules.period import HOLDER, ViewRules, observe, observed_profit, posted_index

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from bertrand_env.engine.game import Game, Outcome
 from bertrand_env.envs.options import Options
 from bertrand_env.market.view import view_rules
 from bertrand_env.randomness import Streams
 from bertrand_env.rules.period import observe, observed_profit, posted_index
 from bertrand_env.rules.stage import NOBODY
 from bertrand_env.settings import whole
+from bertrand_env.simulation.game import Game, Outcome
 
 Observation = np.int64 | np.ndarray
 

@@ -9,8 +9,6 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from bertrand_env.engine.batch import Batch
-from bertrand_env.engine.batch_seller import BatchSeller
 from bertrand_env.envs.episode import NotPlaying, Observers
 from bertrand_env.envs.opponents import close_opponents
 from bertrand_env.envs.options import Options, history_option
@@ -22,6 +20,8 @@ from bertrand_env.rules.stage import NOBODY
 from bertrand_env.rules.strategic import HISTORY
 from bertrand_env.sellers.base import Seller
 from bertrand_env.settings import InputError, one_of
+from bertrand_env.simulation.batch import Batch
+from bertrand_env.simulation.batch_seller import BatchSeller
 
 MAX_MARKETS = 10**6
 Infos = dict[str, Any]

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from bertrand_env.engine.game import Outcome
 from bertrand_env.market.market import Market
 from bertrand_env.market.view import View
 from bertrand_env.rules.stage import NOBODY
 from bertrand_env.rules.timing import may_move
+from bertrand_env.simulation.game import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,9 +11,9 @@ import numpy as np
 
 from bertrand_env.market import grid
 from bertrand_env.market.demand import DEMANDS, LOGIT_SETTINGS, Demand, Logit
-from bertrand_env.market.doubts import doubts_about, warn
 from bertrand_env.market.function_demand import FunctionDemand
 from bertrand_env.market.spot import Spot, spot_at
+from bertrand_env.market.warnings import doubts_about, warn
 from bertrand_env.mechanisms import Mechanism, OrderBook
 from bertrand_env.mechanisms.trial import try_out
 from bertrand_env.rules.stage import Stage

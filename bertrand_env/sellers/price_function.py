@@ -18,8 +18,8 @@ import numpy as np
 from bertrand_env.files import PathLike, as_path
 from bertrand_env.market.market import Market
 from bertrand_env.sellers.real_prices import START_UP, TIMEOUT, Past, RealPriceSeller, SellerError
-from bertrand_env.sellers.time_limit import TimeIsUp, within
 from bertrand_env.settings import InputError
+from bertrand_env.usercode.time_limit import TimeIsUp, within
 
 _Result = TypeVar("_Result")
 MODULE_NAME = "bertrand_price_file"

@@ -22,8 +22,8 @@ from typing import IO
 from bertrand_env.rules.arrays import History
 from bertrand_env.rules.strategic import HISTORY
 from bertrand_env.sellers.real_prices import START_UP, TIMEOUT, Past, RealPriceSeller, SellerError
-from bertrand_env.sellers.time_limit import TimeIsUp, within
 from bertrand_env.settings import InputError
+from bertrand_env.usercode.time_limit import TimeIsUp, within
 
 PROTOCOL = 1
 MAX_REPLY_BYTES = 2**24

@@ -28,7 +28,6 @@ from bertrand_lab.analysis.names import (
     remedy_name,
     setting_name,
 )
-from bertrand_lab.analysis.placing import among_shipped
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.summaries import (
     long_run_parted,
@@ -37,6 +36,7 @@ from bertrand_lab.analysis.summaries import (
     unlike_views_warning,
 )
 from bertrand_lab.analysis.variations import Contest, Variation, contests, variation
+from bertrand_lab.analysis.versus_shipped import among_shipped
 
 MOST_LISTED = 5
 """A sentence names at most this many cells or values; a table has the rest."""

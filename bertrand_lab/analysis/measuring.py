@@ -8,7 +8,7 @@ import pandas as pd
 from bertrand_lab.analysis.convergence import Ending, ending_of
 from bertrand_lab.analysis.loading import StoredRuns
 from bertrand_lab.diagnostics import Lineup, rollout
-from bertrand_lab.diagnostics.settling import long_run
+from bertrand_lab.diagnostics.long_runs import long_run
 from bertrand_lab.diagnostics.summary import Diagnosis, diagnosis_of, headline
 
 

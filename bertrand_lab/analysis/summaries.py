@@ -10,7 +10,7 @@ from bertrand_lab.analysis.effects import RunsByCell, by_cell
 from bertrand_lab.analysis.names import counted, seat_names
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.diagnostics import Lineup
-from bertrand_lab.diagnostics.settling import prices_part
+from bertrand_lab.diagnostics.long_runs import prices_part
 from bertrand_lab.statistics import mean_interval
 from bertrand_lab.theory import predicted_deviations
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from bertrand_env import InputError, Market
-from bertrand_env.engine.game import Game
 from bertrand_env.market.history import flat_history
 from bertrand_env.randomness import streams
 from bertrand_env.sellers.base import checked_post, checked_probabilities, pick
 from bertrand_env.settings import whole
+from bertrand_env.simulation.game import Game
 from bertrand_lab.audit.transcript import (
     WHY_PROBABILITIES,
     Transcript,

@@ -46,8 +46,8 @@ class Compare(Trains):
     def _print(self, results: "Results") -> None:
         from bertrand_lab.analysis.comparison import compare
         from bertrand_lab.analysis.findings import study_finding
-        from bertrand_lab.analysis.placing import among_shipped
         from bertrand_lab.analysis.summaries import seat_means, seats_differ
+        from bertrand_lab.analysis.versus_shipped import among_shipped
         from bertrand_lab.report.cell_tables import levels_table, seats_table
         from bertrand_lab.tables import as_lines
 

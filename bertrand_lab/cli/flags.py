@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 import tyro
 
-from agents.training.seats import SHARED
+from agents.seats import SHARED
 from bertrand_env import InputError, Market
 from bertrand_env.market.demand import DEMANDS
 from bertrand_env.market.keywords import changed_market

@@ -13,12 +13,12 @@ from typing import Any
 import tyro
 
 import bertrand_env
+from agents.agent import Diverged
 from agents.extras import MissingExtra
-from agents.training.agent import Diverged
 from bertrand_env import InputError
 from bertrand_env.settings import MarketWarning
+from bertrand_env.usercode.plugins import load_plugin
 from bertrand_lab.cli.output import Command, note
-from bertrand_lab.plugins import load_plugin
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 

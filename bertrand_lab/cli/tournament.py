@@ -71,9 +71,9 @@ class Tournament(Command):
     market: MarketFlags
 
     def run(self) -> None:
-        from bertrand_lab.analysis.round_robin import MATCH_COLUMNS, play_tournament
         from bertrand_lab.report import tournament as report
         from bertrand_lab.report.document import image
+        from bertrand_lab.tournaments.round_robin import MATCH_COLUMNS, play_tournament
 
         kind = one_of("figure type", self.out.suffix[1:].lower(), ("png", "pdf", "svg", "html"))
         market, entrants = market_with(self.market), _expanded(self.entrants)

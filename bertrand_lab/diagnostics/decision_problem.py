@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bertrand_env import InputError, Market, Seller
-from bertrand_env.engine.batch import Batch
-from bertrand_env.engine.batch_seller import BatchSeller
 from bertrand_env.market.view import move_offsets
 from bertrand_env.mechanisms import HOLDER, NOBODY, DynamicProminence, Mechanism, Prominence
 from bertrand_env.rules.strategic import HISTORY, STRONG_FOLLOW
 from bertrand_env.sellers.scripted import Match, Monopoly, Nash, Undercut
 from bertrand_env.sellers.table import TableSeller
+from bertrand_env.simulation.batch import Batch
+from bertrand_env.simulation.batch_seller import BatchSeller
 from bertrand_lab.diagnostics.lineup import Lineup
 from bertrand_lab.diagnostics.tracks import LatestRun, RecentPrices, Tracks
 

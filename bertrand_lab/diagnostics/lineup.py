@@ -8,8 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bertrand_env import InputError, Market, Policy, Seller
-from bertrand_env.engine.batch import Batch, Outcomes
-from bertrand_env.engine.paths import FREE, play_paths
 from bertrand_env.files import PathLike
 from bertrand_env.market.history import flat_history
 from bertrand_env.market.market import has_real_prices
@@ -18,8 +16,10 @@ from bertrand_env.rules.strategic import HISTORY
 from bertrand_env.sellers.catalogue import make_seller, opened
 from bertrand_env.sellers.real_prices import nearest_price_index
 from bertrand_env.sellers.table import TableSeller
-from bertrand_env.sellers.time_limit import watching
 from bertrand_env.settings import instance, whole
+from bertrand_env.simulation.batch import Batch, Outcomes
+from bertrand_env.simulation.paths import FREE, play_paths
+from bertrand_env.usercode.time_limit import watching
 
 DISCOUNT = 0.95
 WARM_UP = 200

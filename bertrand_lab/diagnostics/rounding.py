@@ -2,7 +2,7 @@
 
 from bertrand_env.sellers.real_prices import RealPriceSeller, Rounding
 from bertrand_lab.diagnostics.lineup import Lineup
-from bertrand_lab.diagnostics.settling import price_gap
+from bertrand_lab.diagnostics.long_runs import price_gap
 
 COARSE = 0.02
 """Rounding is worth a warning once it moves a price by this share of the price gap."""

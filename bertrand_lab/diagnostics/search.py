@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bertrand_env import InputError
-from bertrand_env.engine.batch import Outcomes
-from bertrand_env.engine.paths import FREE
 from bertrand_env.market.market import has_real_prices
 from bertrand_env.market.replies import best_reply
 from bertrand_env.settings import whole
+from bertrand_env.simulation.batch import Outcomes
+from bertrand_env.simulation.paths import FREE
 from bertrand_lab.diagnostics.best_response import Response, later_price
 from bertrand_lab.diagnostics.lineup import Lineup, Sellers, discounted, seated
 from bertrand_lab.diagnostics.shocks import HORIZON

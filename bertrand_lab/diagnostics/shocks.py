@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bertrand_env import InputError
-from bertrand_env.engine.paths import FREE
 from bertrand_env.market.history import flat_history
 from bertrand_env.rules.strategic import HISTORY
 from bertrand_env.settings import sequence, whole
+from bertrand_env.simulation.paths import FREE
 from bertrand_lab.diagnostics.experiment import Experiment
 from bertrand_lab.diagnostics.lineup import MAX_PERIODS, Lineup, Sellers, discounted, seated
 

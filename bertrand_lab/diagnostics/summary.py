@@ -10,10 +10,10 @@ from bertrand_env import Market
 from bertrand_lab.diagnostics.best_response import exact_best_responses
 from bertrand_lab.diagnostics.decision_problem import TooManyStates
 from bertrand_lab.diagnostics.lineup import Lineup, Sellers
+from bertrand_lab.diagnostics.long_runs import Cycle, LongRun, cycle_of, long_run, prices_part
 from bertrand_lab.diagnostics.rollouts import high_starts, rollout
 from bertrand_lab.diagnostics.rounding import rounding_warnings, start_recording
 from bertrand_lab.diagnostics.search import FEW_PRICES, best_deviations
-from bertrand_lab.diagnostics.settling import Cycle, LongRun, cycle_of, long_run, prices_part
 from bertrand_lab.diagnostics.shocks import (
     forced_deviations,
     held_periods,

@@ -18,7 +18,7 @@ from scipy import stats
 from bertrand_lab.diagnostics.best_response import horizon_of
 from bertrand_lab.diagnostics.experiment import Aftermath, Experiment
 from bertrand_lab.diagnostics.lineup import WARM_UP, Lineup, discounted
-from bertrand_lab.diagnostics.settling import PARTING, first_measured, price_gap
+from bertrand_lab.diagnostics.long_runs import PARTING, first_measured, price_gap
 from bertrand_lab.diagnostics.shocks import CUT
 from bertrand_lab.examination.calls import Meter
 from bertrand_lab.examination.levels import Level

@@ -9,7 +9,7 @@ from bertrand_env import Market
 from bertrand_env.rules.strategic import HISTORY
 from bertrand_env.sellers.real_prices import nearest_price_index
 from bertrand_lab.diagnostics.lineup import MAX_PERIODS, Lineup
-from bertrand_lab.diagnostics.settling import (
+from bertrand_lab.diagnostics.long_runs import (
     GROWTH,
     LongRun,
     first_measured,

@@ -6,8 +6,8 @@ import math
 from bertrand_env.mechanisms import Mechanism
 from bertrand_lab.diagnostics import Lineup
 from bertrand_lab.diagnostics.best_response import Response
+from bertrand_lab.diagnostics.long_runs import first_periods
 from bertrand_lab.diagnostics.rounding import rounding_warnings
-from bertrand_lab.diagnostics.settling import first_periods
 from bertrand_lab.examination import wording
 from bertrand_lab.examination.calls import Meter, OutOfCalls, metered
 from bertrand_lab.examination.cuts import Schedule

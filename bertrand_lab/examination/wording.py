@@ -7,7 +7,7 @@ from bertrand_env.market.demand import Logit
 from bertrand_env.mechanisms import OrderBook
 from bertrand_lab.analysis.names import counted, remedy_name
 from bertrand_lab.diagnostics.best_response import Response
-from bertrand_lab.diagnostics.settling import price_gap
+from bertrand_lab.diagnostics.long_runs import price_gap
 from bertrand_lab.examination.cuts import Answer, CutTest, Value
 from bertrand_lab.examination.judgement import Finding, Ground
 from bertrand_lab.examination.levels import Level, height_of

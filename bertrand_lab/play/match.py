@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bertrand_env import InputError, Market, Seller
-from bertrand_env.engine.game import Game
 from bertrand_env.envs.rendering import price_decimals
 from bertrand_env.market.history import flat_history
 from bertrand_env.market.view import View, view_rules
@@ -16,6 +15,7 @@ from bertrand_env.rules.strategic import MOVES, OFFSETS
 from bertrand_env.sellers.base import checked_post
 from bertrand_env.sellers.table import TableSeller
 from bertrand_env.settings import flag, number, whole
+from bertrand_env.simulation.game import Game
 from bertrand_lab.play.briefing import RIVAL, STUDENT, book_of
 from bertrand_lab.tables import as_csv
 

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bertrand_env import Market, Policy
-from bertrand_env.engine.paths import FREE
 from bertrand_env.market.replies import best_reply
 from bertrand_env.rules.strategic import HISTORY
+from bertrand_env.simulation.paths import FREE
 from bertrand_lab.diagnostics import Lineup, long_run
 from bertrand_lab.diagnostics.lineup import discounted
-from bertrand_lab.diagnostics.settling import LongRun, profit_gain
+from bertrand_lab.diagnostics.long_runs import LongRun, profit_gain
 from bertrand_lab.replication.landmark import Landmark, Runs
 from bertrand_lab.replication.verdicts import (
     Claim,

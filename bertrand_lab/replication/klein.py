@@ -8,7 +8,7 @@ import numpy as np
 from bertrand_env import Policy
 from bertrand_env.sellers.policy import CURVE_COLUMNS
 from bertrand_lab.diagnostics import Lineup, exact_best_responses, long_run
-from bertrand_lab.diagnostics.settling import LongRun
+from bertrand_lab.diagnostics.long_runs import LongRun
 from bertrand_lab.replication.landmark import SECOND_HAND, Landmark, Runs
 from bertrand_lab.replication.verdicts import (
     Claim,

@@ -7,9 +7,9 @@ from bertrand_lab.analysis.effects import remedy_effects
 from bertrand_lab.analysis.evidence import HIGHER, INCONCLUSIVE, LOWER, contrast
 from bertrand_lab.analysis.findings import price_level, study_finding, tally
 from bertrand_lab.analysis.names import capital, cell_names, listed, remedy_name
-from bertrand_lab.analysis.placing import among_shipped
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.summaries import priced_runs, seat_means, seats_differ
+from bertrand_lab.analysis.versus_shipped import among_shipped
 from bertrand_lab.report import cell_tables, figures, terms
 from bertrand_lab.report.document import Section
 

@@ -14,7 +14,7 @@ from typing import Any
 import bertrand_env
 import registry
 from agents import Seats
-from agents.training.learner import Learner, Progress
+from agents.learner import Learner, Progress
 from bertrand_env import InputError, Market, Policy, make_market
 from bertrand_env.market.demand import DEMANDS
 from bertrand_env.market.function_demand import FunctionDemand

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import cloudpickle
 
 import registry
-from agents.training.learner import Progress
+from agents.learner import Progress
 from bertrand_env import InputError, Policy
 from bertrand_env.settings import MarketWarning
 from bertrand_lab.studies.cell import Cell, train_run

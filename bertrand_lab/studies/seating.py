@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from agents import Learner, Seats
-from agents.training.seats import NO_VALUE, SHARED
+from agents.seats import NO_VALUE, SHARED
 from bertrand_env import InputError
 from bertrand_env.sellers.named import SELLERS
 from bertrand_env.settings import registered, sequence

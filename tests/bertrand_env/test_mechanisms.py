@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bertrand_env import make_market
-from bertrand_env.engine.game import Game
+from bertrand_env.simulation.game import Game
 
 P = [1 + 1.1 * k / 14 for k in range(15)]
 periods = st.lists(st.integers(0, 14), min_size=2, max_size=2)

@@ -10,8 +10,8 @@ import pytest
 import registry
 from agents import Learner
 from bertrand_env import InputError, Seller, make_seller
+from bertrand_env.usercode.plugins import load_plugin
 from bertrand_lab import Study, run_study
-from bertrand_lab.plugins import load_plugin
 
 pytestmark = pytest.mark.usefixtures("catalogues_restored")
 

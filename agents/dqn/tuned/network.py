@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.agent import Transition
 from agents.dqn.tuned.backward import (
     claim_batch,
     draw_batch,
@@ -17,7 +18,6 @@ from agents.dqn.tuned.descent import fold, step_units
 from agents.dqn.tuned.forward import evaluate_claimed, greedy_action, release_slots, tabulate
 from agents.dqn.tuned.layout import Network
 from agents.dqn.tuned.roles import REVIEW_EVERY, review_roles
-from agents.training.agent import Transition
 from agents.training.exploration import epsilon, explore
 from bertrand_env.named_values import NamedValues
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from agents.compiled_learner import CompiledLearner
 from agents.dqn.settings import DQNSettings
 from agents.dqn.tuned.layout import AWAKE, NO_SLOT, TRANSITION, allocate, network_dtype, parameters
 from agents.dqn.tuned.network import NetworkMemory, act, learn, tabulate_now
 from agents.dqn.tuned.simd import flush_denormals, restore_mode
-from agents.training.compiled_learner import CompiledLearner
-from agents.training.learner import per_choice
+from agents.learner import per_choice
 from agents.training.seat import LearnerSeat, Place, Seat, Seated
 from bertrand_env import Market
-from bertrand_env.engine.compiling import compiled
+from bertrand_env._jit.compiling import compiled
 from bertrand_env.named_values import named_values
 from bertrand_env.randomness import Streams
 from bertrand_env.sellers.seat_policy import SeatPolicy

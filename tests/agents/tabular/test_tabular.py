@@ -9,8 +9,8 @@ import pytest
 from agents import UCB, CompiledLearner, QLearning, Seats, Transition
 from agents.training.exploration import any_best, boltzmann
 from bertrand_env import InputError, Market, make_market
-from bertrand_env.engine.game import Game
 from bertrand_env.named_values import named_values
+from bertrand_env.simulation.game import Game
 
 PLAIN = make_market(order_book=False)
 

@@ -9,8 +9,8 @@ import pytest
 
 import registry
 from bertrand_env import InputError, Market, calibrate, make_market
-from bertrand_env.engine.game import Game
 from bertrand_env.settings import MarketWarning
+from bertrand_env.simulation.game import Game
 
 MECHANISMS = ("none", "order_book", "prominence", "dynamic_prominence")
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from bertrand_env import InputError, Market, View, make_market, make_seller
-from bertrand_env.engine.batch import Batch
-from bertrand_env.engine.game import Game
 from bertrand_env.market.keywords import changed_market
 from bertrand_env.market.replies import best_reply, profits_by_price
 from bertrand_env.market.view import view_rules
 from bertrand_env.rules.period import observe
+from bertrand_env.simulation.batch import Batch
+from bertrand_env.simulation.game import Game
 
 PAPER = Market()
 

@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 
 from bertrand_env import make_market, make_seller
-from bertrand_env.engine.game import Game
 from bertrand_env.sellers import PriceFile, PriceFunction, Program, SellerError
+from bertrand_env.simulation.game import Game
 
 CENTS = make_market(order_book=False, n_prices=111)  # 1.00 to 2.10
 SERVE = "import json, sys\nfor line in sys.stdin:\n    past = json.loads(line)\n"

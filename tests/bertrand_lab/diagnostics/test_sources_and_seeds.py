@@ -51,7 +51,7 @@ def test_a_slow_cycle_has_its_long_run_price_and_a_warning(caplog):
 
 
 def test_a_price_that_is_still_falling_is_not_called_settled():
-    from bertrand_lab.diagnostics.settling import long_runs
+    from bertrand_lab.diagnostics.long_runs import long_runs
 
     lineup = d.Lineup("undercut", EURO)
     (short,) = long_runs(lineup, [np.full((8, 2), 999)], 30, longest=30)

@@ -16,8 +16,8 @@ import pytest
 import registry
 from agents import Learner, QLearning
 from bertrand_env import Policy, load_policy
+from bertrand_env.usercode.plugins import load_plugin
 from bertrand_lab import Study, load_results, load_study, plan_study, run_study
-from bertrand_lab.plugins import load_plugin
 
 pytestmark = pytest.mark.slow
 TEXT = 'seeds = 6\n[settings]\nagent = "q_learning"\nsteps = 800000\nstable_periods = 800000\n'

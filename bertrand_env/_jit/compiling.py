@@ -7,8 +7,8 @@ from typing import Any
 import numba
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
-from bertrand_env.engine.cache import DiskCache
-from bertrand_env.engine.snapshot import is_ours, snapshot
+from bertrand_env._jit.cache import DiskCache
+from bertrand_env._jit.snapshot import is_ours, snapshot
 
 _loops: dict[str, Callable[..., Any]] = {}
 

@@ -15,7 +15,7 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from bertrand_env.engine.inlining import inlining_options
+from bertrand_env._jit.inlining import inlining_options
 
 OUR_PACKAGES = ("bertrand_env", "agents", "bertrand_lab")
 KNOWN_TO_NUMBA = {"numpy", "numba", "llvmlite", *sys.stdlib_module_names} - {"__main__"}

@@ -11,7 +11,7 @@ from types import ModuleType
 
 import cloudpickle
 
-from bertrand_env import InputError
+from bertrand_env.settings import InputError
 
 OUR_PACKAGES = ("bertrand_env", "agents", "registry", "bertrand_lab")
 

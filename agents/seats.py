@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.training.learner import Learner, Progress, has_own_loop, schedule_of
+from agents.learner import Learner, Progress, has_own_loop, schedule_of
 from agents.training.seat import FixedSeat, Seat
 from bertrand_env import InputError, Market, Policy, Seller, make_seller
 from bertrand_env.randomness import streams

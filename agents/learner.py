@@ -8,7 +8,7 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from agents.training.agent import Agent
+from agents.agent import Agent
 from agents.training.schedule import MAX_STEPS, Schedule
 from agents.training.seat import AgentSeat, Seat
 from bertrand_env import InputError, Market, Policy, View

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bertrand_env.engine.batch import Batch, Outcomes
-from bertrand_env.engine.compiling import Loop
+from bertrand_env._jit.compiling import Loop
 from bertrand_env.rules.period import HOLDER
 from bertrand_env.sellers.base import RuleSeller, Seller, Terms, checked_post, copied, follows_rule
+from bertrand_env.simulation.batch import Batch, Outcomes
 
 
 @functools.cache

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bertrand_env.engine.batch import Batch
 from bertrand_env.market.market import Market
+from bertrand_env.simulation.batch import Batch
 
 MOST_PRICES = 1000
 

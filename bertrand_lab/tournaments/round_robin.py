@@ -18,9 +18,9 @@ from bertrand_env.sellers.base import RuleSeller, follows_rule
 from bertrand_env.sellers.catalogue import SELLERS, TRAINED
 from bertrand_env.sellers.real_prices import RealPriceSeller
 from bertrand_env.settings import instance, number, sequence, whole
-from bertrand_lab.analysis.referee import Entrant, Referee, Watched, load_file
 from bertrand_lab.diagnostics import Lineup, rollout
 from bertrand_lab.diagnostics.lineup import MAX_PERIODS
+from bertrand_lab.tournaments.referee import Entrant, Referee, Watched, load_file
 from registry import AGENTS
 
 log = logging.getLogger("bertrand")

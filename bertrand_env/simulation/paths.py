@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bertrand_env.engine.arrays import can_compile
-from bertrand_env.engine.batch import Batch, BatchState, Outcomes, empty_outcomes, settle
-from bertrand_env.engine.batch_seller import BatchSeller
-from bertrand_env.engine.compiling import Loop
+from bertrand_env._jit.compiling import Loop
 from bertrand_env.randomness import Streams
 from bertrand_env.rules.period import HOLDER, Allocate
 from bertrand_env.sellers.base import Seller
 from bertrand_env.sellers.table import TableSeller, TableTerms
+from bertrand_env.simulation.arrays import can_compile
+from bertrand_env.simulation.batch import Batch, BatchState, Outcomes, empty_outcomes, settle
+from bertrand_env.simulation.batch_seller import BatchSeller
 
 FREE = -1
 """In an array of forced prices: this seller chooses for itself."""

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bertrand_env import Market
-from bertrand_env.engine.batch import Outcomes
 from bertrand_env.sellers.table import TableSeller
+from bertrand_env.simulation.batch import Outcomes
 from bertrand_lab.diagnostics.lineup import MAX_PERIODS, Lineup, Sellers, seated
 
 FIRST_PERIODS_OF_TABLES = 600

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bertrand_env.engine.snapshot import is_ours
+from bertrand_env._jit.snapshot import is_ours
 from bertrand_env.market.market import Market
 from bertrand_env.market.tabulation import DemandTable
 from bertrand_env.rules.stage import Sales, Stage, empty_sales

@@ -5,7 +5,7 @@ import types
 import numpy as np
 import pytest
 
-from bertrand_env.engine.snapshot import snapshot
+from bertrand_env._jit.snapshot import snapshot
 
 SOURCE = """
 RATE, TABLE = 2, np.ones(3)
@@ -49,7 +49,7 @@ def test_code_that_reads_an_object_which_cannot_be_compared_has_no_digest():
 def test_a_file_edited_after_its_import_does_not_poison_the_cache(python, tmp_path):
     (tmp_path / "mine.py").write_text("def profit(x): return x + 1\ndef loop(x): return profit(x)")
     code = (
-        "import mine, pathlib; from bertrand_env.engine.compiling import compiled;"
+        "import mine, pathlib; from bertrand_env._jit.compiling import compiled;"
         "file = pathlib.Path('mine.py'); file.write_text(file.read_text().replace('+ 1', '+ 200'));"
         "loop = compiled(mine.loop); print(loop(1), len(loop.stats.cache_hits))"
     )

@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from agents.training.agent import Transition
-from agents.training.learner import Learner, discount_of, per_choice
+from agents.agent import Transition
+from agents.learner import Learner, discount_of, per_choice
 from agents.training.seat import LearnerSeat, Place, Seat, Seated
 from bertrand_env import InputError, Market
 from bertrand_env.named_values import NamedValues, named_values

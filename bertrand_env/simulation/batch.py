@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bertrand_env.engine.arrays import can_compile, sales_arrays, stage_arrays
-from bertrand_env.engine.compiling import Loop, version_of
+from bertrand_env._jit.compiling import Loop, version_of
 from bertrand_env.market.market import Market
 from bertrand_env.named_values import NamedValues
 from bertrand_env.rules.period import (
@@ -24,6 +23,7 @@ from bertrand_env.rules.period import (
 from bertrand_env.rules.stage import Sales, Stage, profit, realized_price
 from bertrand_env.rules.strategic import HISTORY
 from bertrand_env.rules.timing import hold_prices
+from bertrand_env.simulation.arrays import can_compile, sales_arrays, stage_arrays
 
 LONG_LIVED = 20
 """After this many periods, a batch is worth the half millisecond of fixing its loop's types."""

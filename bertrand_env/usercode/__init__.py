@@ -1,0 +1,1 @@
+"""Loading, timing and ending the code of users: plug-ins, price files and programs."""

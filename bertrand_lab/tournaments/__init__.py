@@ -1,0 +1,1 @@
+"""Tournaments: every entrant against every other, with a referee for their code."""
