@@ -12,7 +12,7 @@ from bertrand_env import InputError, Market, Policy, View
 from bertrand_env.market.view import check_size
 from bertrand_env.sellers.policy import policy_of_seats
 from bertrand_env.sellers.seat_policy import SeatPolicy
-from bertrand_env.settings import flag, instance, one_of, whole
+from bertrand_env.settings import check_bool, check_int, check_type, one_of
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
@@ -176,7 +176,7 @@ def _warn_of_another_market(model: "BaseAlgorithm", market: Market) -> None:
         )
 
 
-def _as_chances(outputs: np.ndarray) -> np.ndarray:
+def _as_probabilities(outputs: np.ndarray) -> np.ndarray:
     """The softmax of each row, unless the module has already taken it."""
     if outputs.min() >= 0 and np.allclose(outputs.sum(axis=-1), 1, atol=1e-5):
         return outputs
@@ -212,7 +212,7 @@ def _module_table(module: "Module", shape: Shape, onehot: bool, stochastic: bool
     finally:
         for part, training in modes.items():
             part.training = training
-    return Table(_as_chances(rows), "probabilities") if stochastic else Table(rows, "values")
+    return Table(_as_probabilities(rows), "probabilities") if stochastic else Table(rows, "values")
 
 
 def _function_table(
@@ -237,7 +237,7 @@ def _function_table(
     if answers.ndim > 1:
         return Table(answers, "probabilities" if stochastic else "values")
     top = shape.n_actions - 1
-    actions = [whole("the function's action", action, 0, top) for action in answers]
+    actions = [check_int("the function's action", action, 0, top) for action in answers]
     return Table(np.eye(shape.n_actions)[actions], "probabilities")
 
 
@@ -304,10 +304,10 @@ def as_policy(
     Returns:
         A policy with one table for each seat.
     """
-    instance("market", market, Market)
+    check_type("market", market, Market)
     onehot = one_of("observation", observation, ("onehot", "index")) == "onehot"
-    stochastic = flag("stochastic", stochastic)
-    views = [instance("view", each, View) for each in _for_each_seat("view", view, market)]
+    stochastic = check_bool("stochastic", stochastic)
+    views = [check_type("view", each, View) for each in _for_each_seat("view", view, market)]
     tables: dict[tuple[int, View], Table] = {}  # a model that holds several seats is asked once
     seats = []
     for model, own_view in zip(_for_each_seat("models", models, market), views, strict=True):

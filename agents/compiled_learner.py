@@ -135,13 +135,11 @@ def _checked_memory(learner: CompiledLearner, memory: Any) -> NamedValues:
 class TabularSeat(LearnerSeat):
     """The seat of a `CompiledLearner`."""
 
-    def __init__(
-        self, learner: CompiledLearner, market: Market, seat: int, chance: Streams
-    ) -> None:
-        super().__init__(learner.name, learner.view, discount_of(learner), chance.exploration)
+    def __init__(self, learner: CompiledLearner, market: Market, seat: int, rngs: Streams) -> None:
+        super().__init__(learner.name, learner.view, discount_of(learner), rngs.exploration)
         self._learner = own = per_choice(learner, market)
         self.settings = named_values({k: v for k, v in own.settings().items() if _is_numeric(v)})
-        self.memory = _checked_memory(own, own.initial_memory(market, seat, chance.weights))
+        self.memory = _checked_memory(own, own.initial_memory(market, seat, rngs.weights))
         self.every_action, self.in_python = own.learns_every_action, not own.compiled
         self.functions = (own.act, own.learn, own.converged) if own.compiled else ()
         self._check_table(market)

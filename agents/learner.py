@@ -15,7 +15,7 @@ from bertrand_env import InputError, Market, Policy, View
 from bertrand_env.envs.options import Episodes
 from bertrand_env.market.view import check_size
 from bertrand_env.randomness import Streams, streams
-from bertrand_env.settings import instance, setting, whole
+from bertrand_env.settings import check_int, check_type, setting
 
 Progress = Callable[[int], object]
 """Called now and then with the number of periods played so far."""
@@ -53,7 +53,7 @@ class Learner(Episodes, View):
 
     def check(self, market: Market) -> None:
         """Raise an `InputError`, before any work is done, if it cannot train in `market`."""
-        instance("market", market, Market)
+        check_type("market", market, Market)
         check_size("tables", self, market, 16 * market.n_sellers * (self.n_actions(market) + 1))
         schedule_of([self])
         if self.mechanism_starts and has_own_loop(self):
@@ -93,9 +93,9 @@ class Learner(Episodes, View):
         from agents.training.run import train_seats
 
         self.check(market)
-        chance = streams(whole("seed", seed))
-        seats = self.take_seats(market, range(market.n_sellers), chance)
-        return train_seats(market, seats, schedule_of([self]), chance, progress)
+        rngs = streams(check_int("seed", seed))
+        seats = self.take_seats(market, range(market.n_sellers), rngs)
+        return train_seats(market, seats, schedule_of([self]), rngs, progress)
 
     def take_seats(self, market: Market, seats: Sequence[int], chance: Streams) -> list[Seat]:
         """Fresh sellers for these `seats` of a run. `train` and `Seats` call it; you need not."""

@@ -20,7 +20,7 @@ from bertrand_env.sellers.named import NamedSeller
 from bertrand_env.sellers.policy import seats_of
 from bertrand_env.sellers.seat_policy import SeatPolicy
 from bertrand_env.sellers.table import TableSeller
-from bertrand_env.settings import instance, sequence, whole
+from bertrand_env.settings import check_int, check_list, check_type
 
 SHARED = ("steps", "max_cycles", "start", "mechanism_starts")
 """Settings of the run, which no seat can have a value of its own for."""
@@ -85,7 +85,7 @@ class Seats:
     holders: Sequence[Any]
 
     def __post_init__(self) -> None:
-        holders = [_holder(each) for each in sequence("holders", self.holders)]
+        holders = [_holder(each) for each in check_list("holders", self.holders)]
         learners = [each for each in holders if isinstance(each, Learner)]
         if not learners:
             raise InputError(
@@ -132,7 +132,7 @@ class Seats:
 
     def check(self, market: Market) -> None:
         """Raise an `InputError`, before any work is done, if they cannot train in `market`."""
-        if len(self.holders) != instance("market", market, Market).n_sellers:
+        if len(self.holders) != check_type("market", market, Market).n_sellers:
             raise InputError(
                 f"the market has {market.n_sellers} seats, one for each of its costs, but "
                 f"{len(self.holders)} sellers were given: {', '.join(self.settings()['agent'])}"
@@ -169,15 +169,15 @@ class Seats:
         self.check(market)
         if self._alike():
             return self.learners[0].train(market, seed, progress)
-        chance, taken = streams(whole("seed", seed)), dict[int, Seat]()
+        rngs, taken = streams(check_int("seed", seed)), dict[int, Seat]()
         for holder in dict.fromkeys(self.holders):
             own = [seat for seat, each in enumerate(self.holders) if each == holder]
             if isinstance(holder, Learner):
-                taken |= zip(own, holder.take_seats(market, own, chance), strict=True)
+                taken |= zip(own, holder.take_seats(market, own, rngs), strict=True)
             else:
-                taken |= {seat: holder.take_seat(market, seat, chance.opponents) for seat in own}
+                taken |= {seat: holder.take_seat(market, seat, rngs.opponents) for seat in own}
         seats = [taken[seat] for seat in range(market.n_sellers)]
-        return train_seats(market, seats, schedule_of(self.learners), chance, progress)
+        return train_seats(market, seats, schedule_of(self.learners), rngs, progress)
 
     def _alike(self) -> bool:
         return len(set(self.holders)) == 1

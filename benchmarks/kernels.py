@@ -94,12 +94,12 @@ def timed_learn(settings, memory, transition):
 
 
 learner = DQN(sees="prices", actions="absolute") if "prices" in sys.argv else DQN()
-clock, chance = np.zeros(len(KERNELS.split()) + 2, np.int64), streams(1)
-seats = learner.take_seats(Market(), range(2), chance)
+clock, rngs = np.zeros(len(KERNELS.split()) + 2, np.int64), streams(1)
+seats = learner.take_seats(Market(), range(2), rngs)
 for seat in seats:
     seat.functions = (act, timed_learn, seat.functions[2])
     seat.settings = named_values(seat.settings._asdict() | {"clock": clock})
-training = Training(Market(), seats, schedule_of([learner]), chance)
+training = Training(Market(), seats, schedule_of([learner]), rngs)
 training.run(100)
 clock[:-1], began = 0, time.perf_counter()
 training.run(1_000_000)

@@ -16,9 +16,9 @@ ROUNDS, STEPS = 10, 1_000_000
 
 def stretches_of(learner, periods):
     """Each call carries one run on by the next number of periods, and counts its updates."""
-    chance, periods = streams(1), iter(periods)
-    seats = learner.take_seats(Market(), range(2), chance)
-    training = Training(Market(), seats, schedule_of([learner]), chance)
+    rngs, periods = streams(1), iter(periods)
+    seats = learner.take_seats(Market(), range(2), rngs)
+    training = Training(Market(), seats, schedule_of([learner]), rngs)
 
     def work():
         stretch = next(periods)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bertrand_env.settings import whole
+from bertrand_env.settings import check_int
 
 
 class Streams(NamedTuple):
@@ -26,6 +26,6 @@ class Streams(NamedTuple):
 
 def streams(seed: int | None) -> Streams:
     """The streams of any seed from 0 up; None takes fresh entropy."""
-    root = np.random.SeedSequence(None if seed is None else whole("seed", seed, 0, math.inf))
+    root = np.random.SeedSequence(None if seed is None else check_int("seed", seed, 0, math.inf))
     children = root.spawn(len(Streams._fields))
     return Streams(*(np.random.Generator(np.random.PCG64(child)) for child in children))

@@ -36,7 +36,7 @@ def _refuse(name: str, allowed: str, value: Any) -> InputError:
     return InputError(f"{name} must be {allowed}; got {reprlib.repr(value)}")
 
 
-def whole(name: str, value: Any, low: float = 0, high: float = MAX_SEED) -> int:
+def check_int(name: str, value: Any, low: float = 0, high: float = MAX_SEED) -> int:
     """Return `value` as an int from `low` to `high`."""
     value = _scalar(value)
     if isinstance(value, bool) or not isinstance(value, int) or not low <= value <= high:
@@ -45,7 +45,7 @@ def whole(name: str, value: Any, low: float = 0, high: float = MAX_SEED) -> int:
     return value
 
 
-def number(name: str, value: Any, low: float = -1e12, high: float = 1e12) -> float:
+def check_float(name: str, value: Any, low: float = -1e12, high: float = 1e12) -> float:
     """Return `value` as a float from `low` to `high`."""
     value = _scalar(value)
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
@@ -54,7 +54,7 @@ def number(name: str, value: Any, low: float = -1e12, high: float = 1e12) -> flo
     return float(value) + 0.0  # -0.0 and 0.0 must give one run key
 
 
-def flag(name: str, value: Any) -> bool:
+def check_bool(name: str, value: Any) -> bool:
     """Return `value`, which must be True or False."""
     value = _scalar(value)
     if not isinstance(value, bool):
@@ -62,7 +62,7 @@ def flag(name: str, value: Any) -> bool:
     return value
 
 
-def sequence(name: str, value: Any) -> list[Any]:
+def check_list(name: str, value: Any) -> list[Any]:
     """Return the items of a list, tuple, range or array."""
     if isinstance(value, np.ndarray):
         value = value.tolist()
@@ -71,7 +71,7 @@ def sequence(name: str, value: Any) -> list[Any]:
     return list(value)
 
 
-def instance(name: str, value: Any, kind: type[_T]) -> _T:
+def check_type(name: str, value: Any, kind: type[_T]) -> _T:
     """Return `value`, which must be of this class."""
     if not isinstance(value, kind):
         raise _refuse(name, f"a {kind.__name__} object", value)
@@ -80,7 +80,7 @@ def instance(name: str, value: Any, kind: type[_T]) -> _T:
 
 def one_or_many(name: str, value: Any) -> list[Any]:
     """The items of a list, or a lone number or text as a list of one."""
-    return [value] if isinstance(_scalar(value), int | float | str) else sequence(name, value)
+    return [value] if isinstance(_scalar(value), int | float | str) else check_list(name, value)
 
 
 def one_of(name: str, value: Any, options: Iterable[str]) -> str:
@@ -147,13 +147,13 @@ def typed_default(field: dataclasses.Field[Any]) -> Any:
 
 def _checked(name: str, value: Any, like: Any, limits: Mapping[str, Any]) -> Any:
     if isinstance(like, bool):
-        return flag(name, value)
+        return check_bool(name, value)
     if isinstance(like, int):
         if isinstance(value, float) and value.is_integer():  # steps = 1e6
             value = int(value)
-        return whole(name, value, **{"low": -MAX_SEED, **limits})
+        return check_int(name, value, **{"low": -MAX_SEED, **limits})
     if isinstance(like, float):
-        return number(name, value, **limits)
+        return check_float(name, value, **limits)
     if isinstance(like, str):
         if "choices" in limits:
             return one_of(name, value, limits["choices"])

@@ -79,11 +79,11 @@ def training():
     from bertrand_env.randomness import streams
 
     def start(learner, market, seed, rival=None):
-        chance = streams(seed)
-        seats = learner.take_seats(market, range(market.n_sellers if rival is None else 1), chance)
+        rngs = streams(seed)
+        seats = learner.take_seats(market, range(market.n_sellers if rival is None else 1), rngs)
         if rival is not None:
-            seats.append(Fixed.of(rival).take_seat(market, 1, chance.opponents))
-        return Training(market, seats, schedule_of([learner]), chance)
+            seats.append(Fixed.of(rival).take_seat(market, 1, rngs.opponents))
+        return Training(market, seats, schedule_of([learner]), rngs)
 
     return start
 

@@ -63,8 +63,8 @@ class DQNAgent(Agent):
     def act(self, state: int) -> int:
         settings, period = self.settings, self.choices * self.round_length
         start, end = settings.epsilon_start, settings.epsilon_end
-        chance = epsilon(start, end, settings.epsilon_decay, period)
-        action = explore(chance, self.n_actions, self.exploration)
+        probability = epsilon(start, end, settings.epsilon_decay, period)
+        action = explore(probability, self.n_actions, self.exploration)
         if action >= 0:
             return action
         with torch.no_grad():

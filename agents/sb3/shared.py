@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from agents.extras import require
 from bertrand_env import InputError, parallel_env
-from bertrand_env.settings import whole
+from bertrand_env.settings import check_int
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
@@ -28,7 +28,7 @@ def shared_policy_env(markets: int = 1, **settings: Any) -> "VecEnv":
     require("stable_baselines3", "sb3")
     from agents.sb3.vec_env import SharedVecEnv
 
-    envs = [parallel_env(**settings) for _ in range(whole("markets", markets, 1, 10_000))]
+    envs = [parallel_env(**settings) for _ in range(check_int("markets", markets, 1, 10_000))]
     if len(set(envs[0].views)) > 1:
         raise InputError("a shared policy needs the same sees, memory and actions for all sellers")
     return SharedVecEnv(envs, supersuit.pettingzoo_env_to_vec_env_v1)

@@ -5,14 +5,14 @@ import numpy as np
 from bertrand_env import Market, Seller
 from bertrand_env.market.replies import profits_by_price
 from bertrand_env.rules.arrays import History
-from bertrand_env.settings import number
+from bertrand_env.settings import check_float
 
 
 class FictitiousPlay(Seller):
     """Best-responds to the rival prices seen this episode; explores with chance `epsilon`."""
 
     def __init__(self, epsilon: float = 0.05) -> None:
-        self.epsilon = number("epsilon", epsilon, 0, 1)
+        self.epsilon = check_float("epsilon", epsilon, 0, 1)
 
     def reset(self, market: Market, seat: int, rng: np.random.Generator) -> None:
         super().reset(market, seat, rng)

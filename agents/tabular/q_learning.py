@@ -12,7 +12,7 @@ from agents.training.exploration import any_best, boltzmann, epsilon, first_best
 from agents.training.schedule import NEVER
 from bertrand_env import InputError, Market, Policy
 from bertrand_env.named_values import NamedValues
-from bertrand_env.settings import changed_settings, redefault, setting, whole
+from bertrand_env.settings import changed_settings, check_int, redefault, setting
 
 RIVAL_PROFILES = 5000
 LATEST, LAST_CHANGE = 0, 1
@@ -133,7 +133,7 @@ class QLearning(CompiledLearner):
             rivals = np.indices((n_prices,) * n_rivals).reshape(n_rivals, -1).T
         else:
             rivals = np.random.default_rng(0).integers(n_prices, size=(RIVAL_PROFILES, n_rivals))
-        means = mean_profits_by_price(market, rivals, whole("seat", seat, 0, n_rivals))
+        means = mean_profits_by_price(market, rivals, check_int("seat", seat, 0, n_rivals))
         return (means if self.actions == "absolute" else means.mean()) / (1 - self.discount)
 
     def initial_memory(
@@ -179,10 +179,10 @@ class QLearning(CompiledLearner):
             return boltzmann(memory.q[state], best, temperature, memory.weights, draw)
         if draw < memory.epsilon_bound[0]:  # most draws are too high to need the exponential
             start, end = settings.epsilon_start, settings.epsilon_end
-            chance = epsilon(start, end, settings.epsilon_decay, period)
-            memory.epsilon_bound[0] = max(chance, end)
-            if draw < chance:
-                return uniform_action(chance, memory.q.shape[1], draw)
+            probability = epsilon(start, end, settings.epsilon_decay, period)
+            memory.epsilon_bound[0] = max(probability, end)
+            if draw < probability:
+                return uniform_action(probability, memory.q.shape[1], draw)
         return any_best(memory.q[state], best, rng.random()) if memory.random_ties else best
 
     @staticmethod

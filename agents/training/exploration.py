@@ -10,14 +10,14 @@ def epsilon(start: float, end: float, decay: float, t: int) -> float:
     return end + (start - end) * math.exp(-t / decay)
 
 
-def uniform_action(chance: float, n_actions: int, draw: float) -> int:
-    """A uniform action if the uniform `draw` is below `chance`, and otherwise -1."""
-    return min(int(draw / chance * n_actions), n_actions - 1) if draw < chance else -1
+def uniform_action(probability: float, n_actions: int, draw: float) -> int:
+    """A uniform action if the uniform `draw` is below `probability`, and otherwise -1."""
+    return min(int(draw / probability * n_actions), n_actions - 1) if draw < probability else -1
 
 
-def explore(chance: float, n_actions: int, rng: np.random.Generator) -> int:
-    """A uniform action with probability `chance`, and otherwise -1."""
-    return uniform_action(chance, n_actions, rng.random())
+def explore(probability: float, n_actions: int, rng: np.random.Generator) -> int:
+    """A uniform action with probability `probability`, and otherwise -1."""
+    return uniform_action(probability, n_actions, rng.random())
 
 
 def boltzmann(

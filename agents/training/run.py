@@ -28,7 +28,7 @@ from bertrand_env.randomness import Streams
 from bertrand_env.rules.period import begin
 from bertrand_env.rules.stage import empty_sales
 from bertrand_env.sellers.policy import policy_of_seats
-from bertrand_env.settings import whole
+from bertrand_env.settings import check_int
 from bertrand_env.simulation.arrays import can_compile, sales_arrays, stage_arrays
 
 log = logging.getLogger("bertrand")
@@ -50,9 +50,9 @@ class Training:
     """One market's training. Until the schedule's `mechanism_starts` it has no mechanism."""
 
     def __init__(
-        self, market: Market, seats: Sequence[Seat], schedule: Schedule, chance: Streams
+        self, market: Market, seats: Sequence[Seat], schedule: Schedule, rngs: Streams
     ) -> None:
-        self.market, self.seats, self.schedule, self.chance = market, seats, schedule, chance
+        self.market, self.seats, self.schedule, self.rngs = market, seats, schedule, rngs
         self.period, self.finished = 0, False
         late = type(market.mechanism) is not Mechanism
         self._switch = schedule.mechanism_starts if late else 0
@@ -148,7 +148,9 @@ class Training:
         except BadAction:
             for number, seat in enumerate(self.seats):
                 top = seat.view.n_actions(self.market) - 1
-                whole(f"the action of seller_{number}", self.play.choices[number]["action"], 0, top)
+                check_int(
+                    f"the action of seller_{number}", self.play.choices[number]["action"], 0, top
+                )
             raise
         except IndexError as error:
             if not self._compiled or any(seat.in_python for seat in self.seats):
@@ -161,7 +163,7 @@ class Training:
     def _set_up(self, compile_it: bool) -> None:
         """Seat everyone, and prepare the loop for each side of the mechanism's start."""
         market, self._compiled = self.market, compile_it
-        self.play, other = _empty_play(market, self.chance, compile_it), self._alternatives()
+        self.play, other = _empty_play(market, self.rngs, compile_it), self._alternatives()
         seated = [
             seat.sit(Place(market, number, self.play, other, compile_it))
             for number, seat in enumerate(self.seats)
@@ -175,7 +177,7 @@ class Training:
             self._before = self._phase(plain, play, other)
 
     def _alternatives(self) -> Alternatives:
-        market, room = self.market, _empty_play(self.market, self.chance, self._compiled)
+        market, room = self.market, _empty_play(self.market, self.rngs, self._compiled)
         counts = [seat.view.n_actions(market) if seat.every_action else 0 for seat in self.seats]
         return Alternatives(
             views=tuple(view_rules(seat.view, market) for seat in self.seats),
@@ -199,8 +201,8 @@ class Training:
             max_cycles=self.schedule.max_cycles,
             random_start=self.schedule.start == "random",
             may_stop_from=self._may_stop_from(),
-            resets=self.chance.resets,
-            ties=self.chance.ties,
+            resets=self.rngs.resets,
+            ties=self.rngs.ties,
         )
         arguments = (self._states, play, trading, other)
         parts: tuple[Any, ...] = (mechanism.start, mechanism.allocate, self._steps)
@@ -230,7 +232,7 @@ def _empty_trades(market: Market) -> np.ndarray:
     return np.full((profiles if remembered else 1, PROFITS + 2 * market.n_sellers), -1.0)
 
 
-def _empty_play(market: Market, chance: Streams, compile_it: bool) -> Play:
+def _empty_play(market: Market, rngs: Streams, compile_it: bool) -> Play:
     """Compiled code takes arrays. Plain Python takes lists, as `Game` gives its mechanisms."""
     form: Callable[[Any], Any] = np.array if compile_it else list
     return Play(
@@ -242,7 +244,7 @@ def _empty_play(market: Market, chance: Streams, compile_it: bool) -> Play:
         trades=_empty_trades(market),
         alternating=market.alternating,
         profit_noise=market.profit_noise,
-        noise=chance.noise,
+        noise=rngs.noise,
     )
 
 
@@ -250,12 +252,12 @@ def train_seats(
     market: Market,
     seats: Sequence[Seat],
     schedule: Schedule,
-    chance: Streams,
+    rngs: Streams,
     progress: Callable[[int], object] | None,
 ) -> Policy:
     """Train to the end, and free what the seats hold however it ends."""
     try:
-        return Training(market, seats, schedule, chance).complete(progress)
+        return Training(market, seats, schedule, rngs).complete(progress)
     except BaseException:
         for seat in seats:
             seat.close()

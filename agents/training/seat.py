@@ -26,7 +26,7 @@ from bertrand_env.named_values import NamedValues, named_values
 from bertrand_env.sellers.base import RuleSeller, checked_post, follows_rule
 from bertrand_env.sellers.real_prices import RealPriceSeller
 from bertrand_env.sellers.seat_policy import SeatPolicy
-from bertrand_env.settings import whole
+from bertrand_env.settings import check_int
 
 
 class Place(NamedTuple):
@@ -130,7 +130,7 @@ class LearnerSeat(Seat):
             action = act(state, period)
             if isinstance(action, int | np.integer) and 0 <= action < n_actions:
                 return int(action)
-            return whole(f"the action of seller_{place.number}", action, 0, n_actions - 1)
+            return check_int(f"the action of seller_{place.number}", action, 0, n_actions - 1)
 
         def learn_from(*fields: Any) -> float:
             loss = learn(Transition(*fields))

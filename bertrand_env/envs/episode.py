@@ -11,7 +11,7 @@ from bertrand_env.market.view import view_rules
 from bertrand_env.randomness import Streams
 from bertrand_env.rules.period import observe, observed_profit, posted_index
 from bertrand_env.rules.stage import NOBODY
-from bertrand_env.settings import whole
+from bertrand_env.settings import check_int
 from bertrand_env.simulation.game import Game, Outcome
 
 Observation = np.int64 | np.ndarray
@@ -41,9 +41,9 @@ class Episode:
         states: The id of the state that each seller is in.
     """
 
-    def __init__(self, game: Game, observers: Observers, chance: Streams) -> None:
+    def __init__(self, game: Game, observers: Observers, rngs: Streams) -> None:
         self.game, self.market = game, game.market
-        self._observers, self._chance = observers, chance
+        self._observers, self._rngs = observers, rngs
         posted = list(game.history[-1])
         spot = self.market.spot([self.market.prices[index] for index in posted])
         self.outcome = Outcome(
@@ -63,7 +63,7 @@ class Episode:
         """The price index that a seller's action posts."""
         n_actions = self._observers.n_actions[seat]
         if type(action) is not int or not 0 <= action < n_actions:
-            action = whole(f"the action of seller_{seat}", action, 0, n_actions - 1)
+            action = check_int(f"the action of seller_{seat}", action, 0, n_actions - 1)
         return posted_index(self._observers.rules[seat], action, self.game.history, seat)
 
     def action_behind(self, seat: int, index: int) -> int | None:
@@ -75,10 +75,10 @@ class Episode:
 
     def step(self, posted: Sequence[int]) -> None:
         """Play one period at these price indices."""
-        self.outcome = self.game.step(posted, self._chance.ties.random())
+        self.outcome = self.game.step(posted, self._rngs.ties.random())
         self.rewards = self.outcome.profits
         if noise := self.market.profit_noise:
-            draw = self._chance.noise.random
+            draw = self._rngs.noise.random
             self.rewards = [observed_profit(profit, noise, draw()) for profit in self.rewards]
         self._look()
 

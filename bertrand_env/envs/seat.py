@@ -11,7 +11,7 @@ from bertrand_env.envs.opponents import close_opponents, seat_opponents
 from bertrand_env.envs.options import METADATA, Options
 from bertrand_env.envs.time_limit import limit_given_to_make, with_time_limit
 from bertrand_env.sellers.base import checked_post
-from bertrand_env.settings import whole
+from bertrand_env.settings import check_int
 
 
 class SeatEnv(OneMarket, gymnasium.Env[Any, Any]):
@@ -29,7 +29,7 @@ class SeatEnv(OneMarket, gymnasium.Env[Any, Any]):
     def __init__(self, opponent: object = None, seat: int = 0, **settings: Any) -> None:
         options = Options(**with_time_limit(settings, limit_given_to_make(sys._getframe(1))))
         super().__init__(options)
-        self.seat = whole("seat", seat, 0, self.market.n_sellers - 1)
+        self.seat = check_int("seat", seat, 0, self.market.n_sellers - 1)
         self._opponents = seat_opponents(opponent, self.market, self.seat)
         self.observation_space = options.observation_space(self.seat)
         self.action_space = options.action_space(self.seat)

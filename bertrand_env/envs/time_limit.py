@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium
 
 from bertrand_env.envs.options import Episodes
-from bertrand_env.settings import whole
+from bertrand_env.settings import check_int
 
 NO_WRAPPER = -1
 """The `max_episode_steps` that tells Gymnasium to add no time limit of its own."""
@@ -35,7 +35,7 @@ def with_time_limit(settings: dict[str, Any], max_episode_steps: int | None) -> 
     if max_episode_steps == NO_WRAPPER:
         cut_short, limit = not given, max_cycles
     else:
-        limit = whole("max_episode_steps", max_episode_steps, 1)
+        limit = check_int("max_episode_steps", max_episode_steps, 1)
         cut_short = given and max_cycles < limit
     if cut_short:
         warnings.warn(

@@ -12,7 +12,7 @@ from bertrand_env.envs.many_markets import MAX_MARKETS, ManyMarkets
 from bertrand_env.envs.opponents import seat_opponents
 from bertrand_env.envs.options import Options
 from bertrand_env.envs.time_limit import with_time_limit
-from bertrand_env.settings import InputError, whole
+from bertrand_env.settings import InputError, check_int
 
 
 class SeatVectorEnv(ManyMarkets):
@@ -37,8 +37,8 @@ class SeatVectorEnv(ManyMarkets):
         **settings: Any,
     ) -> None:
         options = Options(**with_time_limit(settings, max_episode_steps))
-        num_envs = whole("num_envs", num_envs, 1, MAX_MARKETS)
-        self.seat = whole("seat", seat, 0, options.market.n_sellers - 1)
+        num_envs = check_int("num_envs", num_envs, 1, MAX_MARKETS)
+        self.seat = check_int("seat", seat, 0, options.market.n_sellers - 1)
         opponents = seat_opponents(opponent, options.market, self.seat)
         super().__init__(num_envs, options, [self.seat], opponents, autoreset_mode)
         self.single_observation_space = options.observation_space(self.seat)
@@ -70,7 +70,7 @@ class MarketVectorEnv(ManyMarkets):
         **settings: Any,
     ) -> None:
         options = Options(**settings)
-        n_markets = whole("n_markets", n_markets, 1, MAX_MARKETS)
+        n_markets = check_int("n_markets", n_markets, 1, MAX_MARKETS)
         seats = range(options.market.n_sellers)
         super().__init__(n_markets, options, seats, {}, autoreset_mode)
         self.possible_agents = [f"seller_{seat}" for seat in seats]

@@ -11,7 +11,7 @@ from bertrand_env.market.demand import Logit
 from bertrand_env.market.keywords import make_market
 from bertrand_env.market.market import MAX_SELLERS, Market
 from bertrand_env.rules.stage import Stage
-from bertrand_env.settings import InputError, number, one_of, one_or_many
+from bertrand_env.settings import InputError, check_float, one_of, one_or_many
 
 FITTED = ("demand", "qualities", "outside_quality", "mu")
 GRID_SETTINGS = {"n_prices", "price_grid", "price_list", "tick"}
@@ -101,7 +101,9 @@ def _listed(values: Sequence[float] | np.ndarray) -> str:
 
 
 def _numbers(name: str, values: Any) -> np.ndarray:
-    return np.array([number(f"each of {name}", value, 0) for value in one_or_many(name, values)])
+    return np.array(
+        [check_float(f"each of {name}", value, 0) for value in one_or_many(name, values)]
+    )
 
 
 def _checked_shares(prices: np.ndarray, shares: Any) -> np.ndarray:
@@ -133,7 +135,9 @@ def _costs_and_mu(
     if isinstance(elasticity, list | tuple | np.ndarray):
         raise InputError("a logit market has room for one elasticity; give the sellers' mean")
     if elasticity is not None:
-        size = number("the size of elasticity", abs(number("elasticity", elasticity)), 1e-6, 1e6)
+        size = check_float(
+            "the size of elasticity", abs(check_float("elasticity", elasticity)), 1e-6, 1e6
+        )
         mu = float(np.mean(prices * (1 - shares))) / size
     if costs is None:
         implied = prices - mu / (1 - shares)
@@ -162,7 +166,7 @@ def _costs_and_mu(
 def _price_range(cost: float, highest: float, settings: dict[str, Any]) -> dict[str, Any]:
     """From the cost to a quarter of the margin past `highest`, in cents where those are apt."""
     top = highest + (highest - cost) / 4
-    tick = number("tick", settings.get("tick", 0.01), 1e-9)
+    tick = check_float("tick", settings.get("tick", 0.01), 1e-9)
     while "tick" not in settings and (top - cost) / tick < 100:
         tick /= 10
     while "tick" not in settings and (top - cost) / tick > MOST_PRICES:

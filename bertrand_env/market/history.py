@@ -4,7 +4,7 @@ from typing import Any
 
 from bertrand_env.market.market import Market
 from bertrand_env.rules.strategic import HISTORY
-from bertrand_env.settings import InputError, sequence, whole
+from bertrand_env.settings import InputError, check_int, check_list
 
 
 def flat_history(market: Market, index: int | None = None) -> list[list[int]]:
@@ -15,11 +15,11 @@ def flat_history(market: Market, index: int | None = None) -> list[list[int]]:
 
 def checked_history(market: Market, history: Any) -> list[list[int]]:
     """A copy of a user's history, which must be eight periods of grid indices."""
-    rows = [sequence("each period of history", row) for row in sequence("history", history)]
+    rows = [check_list("each period of history", row) for row in check_list("history", history)]
     if len(rows) != HISTORY or any(len(row) != market.n_sellers for row in rows):
         raise InputError(
             f"history must be {HISTORY} periods of {market.n_sellers} price indices, oldest first; "
             f"got periods of {[len(row) for row in rows[:12]]} indices"
         )
     top = market.n_prices - 1
-    return [[whole("each price index in history", k, 0, top) for k in row] for row in rows]
+    return [[check_int("each price index in history", k, 0, top) for k in row] for row in rows]

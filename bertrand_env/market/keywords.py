@@ -7,7 +7,7 @@ from typing import Any
 from bertrand_env.market.demand import DEMANDS, LOGIT_SETTINGS, Demand
 from bertrand_env.market.market import Market, demand_from, has_real_prices
 from bertrand_env.mechanisms import MECHANISMS, Mechanism, OrderBook
-from bertrand_env.settings import InputError, Settings, flag, one_of, registered
+from bertrand_env.settings import InputError, Settings, check_bool, one_of, registered
 
 
 def mechanism_named(name: Any) -> type[Mechanism]:
@@ -119,7 +119,7 @@ def _mechanism(
 ) -> tuple[Mechanism, list[str]]:
     """The mechanism, and the keywords that it answers for."""
     if order_book is not None:
-        implied = "order_book" if flag("order_book", order_book) else "none"
+        implied = "order_book" if check_bool("order_book", order_book) else "none"
         chosen = getattr(mechanism, "name", mechanism)
         if chosen is not None and (chosen == "order_book") != order_book:
             raise InputError(f"order_book={order_book} contradicts mechanism={chosen!r}; pass one")

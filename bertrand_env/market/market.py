@@ -13,11 +13,19 @@ from bertrand_env.market import grid
 from bertrand_env.market.demand import DEMANDS, LOGIT_SETTINGS, Demand, Logit
 from bertrand_env.market.function_demand import FunctionDemand
 from bertrand_env.market.spot import Spot, spot_at
-from bertrand_env.market.warnings import doubts_about, warn
+from bertrand_env.market.warnings import market_warnings, warn
 from bertrand_env.mechanisms import Mechanism, OrderBook
 from bertrand_env.mechanisms.trial import try_out
 from bertrand_env.rules.stage import Stage
-from bertrand_env.settings import InputError, Settings, number, registered, sequence, setting, whole
+from bertrand_env.settings import (
+    InputError,
+    Settings,
+    check_float,
+    check_int,
+    check_list,
+    registered,
+    setting,
+)
 
 MAX_SELLERS = 6
 MAX_SHOCKS = 100
@@ -86,7 +94,7 @@ class Market(Settings):
         self._check_grid()
         self._check_mechanism()
         if not self._is_the_papers():  # whose benchmarks are known, and slow to import SciPy for
-            for doubt in doubts_about(self.prices, self.nash, self.monopoly):
+            for doubt in market_warnings(self.prices, self.nash, self.monopoly):
                 warn(doubt)
 
     @property
@@ -141,14 +149,16 @@ class Market(Settings):
             The `quantities`, `profits`, `realized_price` and `consumer_surplus`, as means over
             any demand shocks.
         """
-        prices = tuple(number("each of prices", price) for price in sequence("prices", prices))
+        prices = tuple(
+            check_float("each of prices", price) for price in check_list("prices", prices)
+        )
         if len(prices) != self.n_sellers:
             raise InputError(f"prices must hold {self.n_sellers} values; got {prices}")
         return spot_at(self._game, prices)
 
     def nearest_index(self, price: float) -> int:
         """The grid index whose price is nearest to `price`; the lower one if two are."""
-        price = number("price", price)
+        price = check_float("price", price)
         above = min(bisect.bisect_left(self.prices, price), self.n_prices - 1)
         return min(max(above - 1, 0), above, key=lambda index: abs(self.prices[index] - price))
 
@@ -163,7 +173,7 @@ class Market(Settings):
             That index, or the grid's end if it comes first.
         """
         top = self.n_prices - 1
-        index, steps = whole("index", index, 0, top), whole("steps", steps, -(10**9), 10**9)
+        index, steps = check_int("index", index, 0, top), check_int("steps", steps, -(10**9), 10**9)
         if has_real_prices(self) and steps:
             goal, rounding = self.prices[index] + steps * self.step, 1e-7 * self.step
             if steps < 0:
@@ -276,7 +286,7 @@ class Market(Settings):
         elif self.tick:
             self._set(n_prices=grid.count_ticks(self.min_price, self.max_price, self.tick))
         else:
-            whole("n_prices (for finer prices, use tick)", self.n_prices, 5, 1000)
+            check_int("n_prices (for finer prices, use tick)", self.n_prices, 5, 1000)
 
     def _check_grid(self) -> None:
         low, high = self.prices[0], self.prices[-1]

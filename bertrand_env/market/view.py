@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from bertrand_env.market.market import Market
 from bertrand_env.rules.period import ViewRules
 from bertrand_env.rules.strategic import HISTORY, MOVES, N_STATES, OFFSETS, StrategicState, decode
-from bertrand_env.settings import MAX_BYTES, InputError, Settings, in_bytes, setting, whole
+from bertrand_env.settings import MAX_BYTES, InputError, Settings, check_int, in_bytes, setting
 
 HOLDERS = ("nobody holds the book", "it holds the book", "a rival holds the book")
 
@@ -60,7 +60,7 @@ class View(Settings):
 
     def describe_state(self, market: Market, state: int) -> str:
         """The state with this id, in words."""
-        state = whole("state", state, 0, self.n_states(market) - 1)
+        state = check_int("state", state, 0, self.n_states(market) - 1)
         if not self.sees_prices:
             book = f"; {HOLDERS[state // N_STATES]}" if self.sees == "sighted" else ""
             return f"{decode(state % N_STATES)}{book}"
@@ -76,7 +76,7 @@ class View(Settings):
 
     def describe_action(self, market: Market, action: int) -> str:
         """The action with this id, in words."""
-        action = whole("action", action, 0, self.n_actions(market) - 1)
+        action = check_int("action", action, 0, self.n_actions(market) - 1)
         return f"post {market.prices[action]:.2f}" if self.actions == "absolute" else MOVES[action]
 
     def _sellers_seen(self, market: Market) -> int:
@@ -126,4 +126,4 @@ def decode_state(state: int) -> StrategicState:
         Its `own_level`, `rival_level`, `movement` and `duration`, in words. `str` of the result
         is one phrase.
     """
-    return decode(whole("state", state, 0, N_STATES - 1))
+    return decode(check_int("state", state, 0, N_STATES - 1))

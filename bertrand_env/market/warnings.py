@@ -11,7 +11,7 @@ FEW_BUYERS = 1e-6
 BUILDING_MODULES = ("bertrand_env.", "bertrand_lab.", "agents.", "dataclasses")
 
 
-def doubts_about(prices: Sequence[float], nash: Spot, monopoly: Spot) -> Iterator[str]:
+def market_warnings(prices: Sequence[float], nash: Spot, monopoly: Spot) -> Iterator[str]:
     """What is wrong with a market that has these grid prices and benchmarks."""
     if sum(nash.quantities) < FEW_BUYERS:
         yield (

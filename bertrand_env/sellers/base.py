@@ -8,7 +8,7 @@ import numpy as np
 
 from bertrand_env.market.market import Market
 from bertrand_env.rules.arrays import Counters, History, Values
-from bertrand_env.settings import InputError, instance, number, whole
+from bertrand_env.settings import InputError, check_float, check_int, check_type
 
 Terms = int | np.ndarray | tuple[Any, ...]
 """The numbers that a seller's rule reads: whatever compiled code can take."""
@@ -99,7 +99,7 @@ def checked_post(seller: Seller, market: Market, history: History, holder: int) 
     index = seller.post(history, holder)
     if type(index) is int and 0 <= index < market.n_prices:
         return index
-    return whole(
+    return check_int(
         f"the price index that {type(seller).__name__} posts", index, 0, market.n_prices - 1
     )
 
@@ -149,8 +149,8 @@ class Exploring(Seller):
     """Another seller that, with chance `epsilon`, posts a uniformly drawn price instead."""
 
     def __init__(self, seller: Seller, epsilon: float) -> None:
-        instance("seller", seller, Seller)
-        self.seller, self.epsilon = seller, number("epsilon", epsilon, 0, 1)
+        check_type("seller", seller, Seller)
+        self.seller, self.epsilon = seller, check_float("epsilon", epsilon, 0, 1)
 
     def reset(self, market: Market, seat: int, rng: np.random.Generator) -> None:
         super().reset(market, seat, rng)

@@ -12,7 +12,7 @@ from bertrand_env.sellers.base import FunctionSeller, Seller, copied
 from bertrand_env.sellers.named import SELLERS, algorithm_in
 from bertrand_env.sellers.policy import Policy, load_policy
 from bertrand_env.sellers.price_function import PriceFunction, takes_past
-from bertrand_env.settings import InputError, instance, one_of, whole
+from bertrand_env.settings import InputError, check_int, check_type, one_of
 
 TRAINED = "dqn"
 PROGRAM_OPENINGS = (b"#!", b"\x7fELF", b"MZ", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe")
@@ -70,7 +70,7 @@ def make_seller(source: Any, market: Market = Market(), seat: int = 1) -> Seller
     Returns:
         The seller. Call its `reset` before asking it for a price.
     """
-    market, seat = instance("market", market, Market), whole("seat", seat)
+    market, seat = check_type("market", market, Market), check_int("seat", seat)
     if isinstance(source, Seller):
         return copied(source)
     if isinstance(source, str) and source in SELLERS:

@@ -14,7 +14,7 @@ from bertrand_env.sellers import policy_file
 from bertrand_env.sellers.base import Seller
 from bertrand_env.sellers.named import NamedSeller
 from bertrand_env.sellers.seat_policy import SeatPolicy, checked_array, checked_table
-from bertrand_env.settings import InputError, instance, sequence, whole
+from bertrand_env.settings import InputError, check_int, check_list, check_type
 
 CURVE_COLUMNS = ("step", "price", "profit", "loss", "book_active")
 OPTIONAL_ARRAYS = ("visits", "curve", "last_history")
@@ -55,7 +55,7 @@ class Policy:
     fixed: tuple[NamedSeller | Seller | None, ...] | None = None
 
     def __post_init__(self) -> None:
-        market = instance("market", self.market, Market)
+        market = check_type("market", self.market, Market)
         if isinstance(self.view, tuple):
             self._check_unlike_seats()
         else:
@@ -63,8 +63,8 @@ class Policy:
             object.__setattr__(self, "q", q)
             if self.visits is not None:
                 checked_array("visits", self.visits, q.shape[:2], "sellers, states")
-        instance("run", self.run, dict)
-        instance("weights", self.weights, dict)
+        check_type("run", self.run, dict)
+        check_type("weights", self.weights, dict)
         if self.curve is not None:
             checked_array("curve", self.curve, (-1, len(CURVE_COLUMNS)), ", ".join(CURVE_COLUMNS))
         if self.last_history is not None:
@@ -72,7 +72,7 @@ class Policy:
 
     def _check_unlike_seats(self) -> None:
         for name in SeatPolicy._fields:
-            if len(sequence(name, getattr(self, name))) != self.market.n_sellers:
+            if len(check_list(name, getattr(self, name))) != self.market.n_sellers:
                 raise InputError(f"{name} must have an item for each of the market's sellers")
         tables: list[np.ndarray | None] = []
         for seat in seats_of(self):
@@ -87,7 +87,7 @@ class Policy:
 
     def seller(self, seat: int) -> Seller:
         """The seller that was trained in `seat`, or that held it. It can play in any seat."""
-        return seats_of(self)[whole("seat", seat, 0, len(self.q) - 1)].seller(self.market)
+        return seats_of(self)[check_int("seat", seat, 0, len(self.q) - 1)].seller(self.market)
 
     def sellers(self) -> list[Seller]:
         """All sellers, in seat order."""
@@ -117,7 +117,7 @@ def policy_of_seats(seats: Sequence[SeatPolicy], market: Market, **others: Any) 
         )
         return Policy(market=market, **columns, **others)
     if any(seat.kind != seats[0].kind for seat in seats):
-        seats = [seat.as_chances() for seat in seats]
+        seats = [seat.as_probabilities() for seat in seats]
     tables: Any = [seat.q for seat in seats]
     visits = None if seats[0].visits is None else np.array([seat.visits for seat in seats])
     return Policy(tables, market, seats[0].view, seats[0].kind, visits, **others)

@@ -16,7 +16,7 @@ from bertrand_env.market.market import Market, demand_from
 from bertrand_env.market.view import View
 from bertrand_env.sellers.named import NamedSeller
 from bertrand_env.sellers.seat_policy import SeatPolicy
-from bertrand_env.settings import InputError, MarketWarning, instance, sequence
+from bertrand_env.settings import InputError, MarketWarning, check_list, check_type
 
 LIKE_SEATS, UNLIKE_SEATS = 1, 2
 
@@ -63,10 +63,10 @@ def seat_arrays(seats: Sequence[SeatPolicy]) -> dict[str, np.ndarray | None]:
 def seats_from(entries: Any, arrays: Mapping[str, np.ndarray]) -> list[SeatPolicy]:
     """The seats of a format 2 file."""
     seats = []
-    for number, entry in enumerate(sequence("seats", entries)):
-        if "seller" in instance("each of seats", entry, dict):
-            name = instance("a seller's name", entry["seller"], str)
-            digest = instance("a seller's sha256", entry.get("sha256", ""), str)
+    for number, entry in enumerate(check_list("seats", entries)):
+        if "seller" in check_type("each of seats", entry, dict):
+            name = check_type("a seller's name", entry["seller"], str)
+            digest = check_type("a seller's sha256", entry.get("sha256", ""), str)
             seats.append(SeatPolicy(fixed=NamedSeller(name, digest)))
             continue
         view, kind = View(**entry.get("view", {})), entry.get("kind", "values")

@@ -27,7 +27,7 @@ from bertrand_env.usercode.time_limit import TimeIsUp, within
 
 PROTOCOL = 1
 MAX_REPLY_BYTES = 2**24
-LAST_WORDS_BYTES = 600
+STDERR_TAIL_BYTES = 600
 EXIT_SECONDS = 0.5
 
 
@@ -122,10 +122,10 @@ class _Connection:
         self._finalizer = weakref.finalize(self, _end, self._process, self._errors)
         return self._process
 
-    def _last_words(self) -> str:
+    def _stderr_tail(self) -> str:
         """The end of what the program wrote to stderr, where its own file and line will be."""
         size = self._errors.seek(0, os.SEEK_END)
-        self._errors.seek(max(0, size - LAST_WORDS_BYTES))
+        self._errors.seek(max(0, size - STDERR_TAIL_BYTES))
         text = self._errors.read().decode(errors="replace").strip()
         return f". Its last messages were:\n{text}" if text else ""
 

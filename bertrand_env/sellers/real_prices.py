@@ -15,7 +15,7 @@ import numpy as np
 from bertrand_env.market.market import Market
 from bertrand_env.rules.arrays import History
 from bertrand_env.sellers.base import Seller
-from bertrand_env.settings import InputError, number
+from bertrand_env.settings import InputError, check_float
 
 TIMEOUT = 10.0
 """Seconds that an algorithm may take over one price, unless it is given another limit."""
@@ -111,7 +111,7 @@ class RealPriceSeller(Seller):
 
     def __init__(self, name: str, timeout: float = TIMEOUT) -> None:
         self.name = name
-        self.timeout = number("timeout", timeout, 0.001, 1e6)
+        self.timeout = check_float("timeout", timeout, 0.001, 1e6)
         self.rounding = Rounding()
 
     def ask(self, past: Past) -> object:

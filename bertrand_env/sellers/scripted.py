@@ -9,11 +9,11 @@ from bertrand_env.market.market import Market
 from bertrand_env.rules.arrays import Counters, History
 from bertrand_env.rules.strategic import HISTORY, rival_index
 from bertrand_env.sellers.base import RuleSeller
-from bertrand_env.settings import InputError, sequence, whole
+from bertrand_env.settings import InputError, check_int, check_list
 
 
 def _on_grid(name: str, index: int, market: Market) -> int:
-    return whole(name, index, 0, market.n_prices - 1)
+    return check_int(name, index, 0, market.n_prices - 1)
 
 
 class Match(RuleSeller):
@@ -41,7 +41,7 @@ class Hold(RuleSeller):
     """
 
     def __init__(self, indices: Sequence[int]) -> None:
-        self.indices = sequence("indices", indices)
+        self.indices = check_list("indices", indices)
         if not self.indices:
             raise InputError("indices must hold at least one price index; got none")
 
@@ -118,7 +118,7 @@ class Trigger(RuleSeller):
     """
 
     def __init__(self, periods: int = 5, high: int | None = None, low: int | None = None) -> None:
-        self.periods, self.high, self.low = whole("periods", periods, 1), high, low
+        self.periods, self.high, self.low = check_int("periods", periods, 1), high, low
 
     def terms(self, market: Market, seat: int) -> TriggerTerms:
         """Its prices in this market and seat."""

@@ -9,7 +9,7 @@ from bertrand_env.market.view import View
 from bertrand_env.sellers.base import Seller, copied
 from bertrand_env.sellers.named import NamedSeller
 from bertrand_env.sellers.table import TableSeller
-from bertrand_env.settings import InputError, instance, one_of
+from bertrand_env.settings import InputError, check_type, one_of
 
 KINDS = ("values", "probabilities")
 
@@ -28,10 +28,10 @@ class SeatPolicy(NamedTuple):
         if self.q is None:
             assert self.fixed is not None
             return copied(self.fixed) if isinstance(self.fixed, Seller) else self.fixed.build()
-        chances = np.array(self.as_chances().q, np.float32, order="C")
+        chances = np.array(self.as_probabilities().q, np.float32, order="C")
         return TableSeller(chances, self.view, market, self.q if self.kind == "values" else None)
 
-    def as_chances(self) -> "SeatPolicy":
+    def as_probabilities(self) -> "SeatPolicy":
         """The same play, with any values turned into probabilities of 0 and 1."""
         if self.q is None or self.kind == "probabilities":
             return self
@@ -57,7 +57,7 @@ def checked_table(
     q: Any, kind: Any, view: Any, market: Market, sellers: tuple[int, ...] = ()
 ) -> np.ndarray:
     """One seat's table as floats, or with `sellers` the tables of so many seats."""
-    instance("view", view, View)
+    check_type("view", view, View)
     shape = (*sellers, view.n_states(market), view.n_actions(market))
     table = checked_array("q", q, shape, "sellers, " * len(sellers) + "states, actions")
     if not np.isfinite(table).all():

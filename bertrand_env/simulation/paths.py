@@ -45,39 +45,39 @@ def _table_loop(allocate: Allocate, compile_it: bool, version: object) -> Loop:
 
 
 def _play_tables(
-    batch: Batch, terms: tuple[TableTerms, ...], posted: np.ndarray, chance: Streams
+    batch: Batch, terms: tuple[TableTerms, ...], posted: np.ndarray, rngs: Streams
 ) -> Outcomes:
     periods, size, seats = posted.shape
-    draws = chance.opponents.random((periods, seats, size))
+    draws = rngs.opponents.random((periods, seats, size))
     out = empty_outcomes(posted.reshape(-1, seats))
     play_all = _table_loop(
         batch.market.mechanism.allocate, can_compile(batch.market), batch.version
     )
-    play_all(batch.state, terms, draws, chance.ties.random((periods, size)), out)
+    play_all(batch.state, terms, draws, rngs.ties.random((periods, size)), out)
     return Outcomes(*(rows.reshape(periods, size, *rows.shape[1:]) for rows in out))
 
 
 def _play_by_period(
-    batch: Batch, sellers: Sequence[Seller], posted: np.ndarray, chance: Streams
+    batch: Batch, sellers: Sequence[Seller], posted: np.ndarray, rngs: Streams
 ) -> Outcomes:
     batch_sellers, outcomes = (
         [BatchSeller(seller, batch, seat) for seat, seller in enumerate(sellers)],
         [],
     )
     for batch_seller in batch_sellers:
-        batch_seller.restart(np.arange(batch.size), chance.opponents)
+        batch_seller.restart(np.arange(batch.size), rngs.opponents)
     for now in posted:
         for batch_seller in batch_sellers:
             column = now[:, batch_seller.seat]
             np.copyto(column, batch_seller.post(), where=column == FREE)
-        outcomes.append(batch.step(now, chance.ties.random(batch.size)))
+        outcomes.append(batch.step(now, rngs.ties.random(batch.size)))
         for batch_seller in batch_sellers:
             batch_seller.record_sales(outcomes[-1])
     return Outcomes(*map(np.array, zip(*outcomes, strict=True)))
 
 
 def play_paths(
-    batch: Batch, sellers: Sequence[Seller], posted: np.ndarray, chance: Streams
+    batch: Batch, sellers: Sequence[Seller], posted: np.ndarray, rngs: Streams
 ) -> Outcomes:
     """Play on from where `batch` stands, with the sellers filling in the FREE places of `posted`.
 
@@ -86,5 +86,5 @@ def play_paths(
     tables = [seller for seller in sellers if type(seller) is TableSeller]
     if tables and len(tables) == len(sellers):
         terms = tuple(table.terms(batch.market, seat) for seat, table in enumerate(tables))
-        return _play_tables(batch, terms, posted, chance)
-    return _play_by_period(batch, sellers, posted, chance)
+        return _play_tables(batch, terms, posted, rngs)
+    return _play_by_period(batch, sellers, posted, rngs)

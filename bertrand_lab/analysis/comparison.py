@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bertrand_env import InputError, Market
-from bertrand_env.settings import instance
+from bertrand_env.settings import check_type
 from bertrand_lab.analysis.benchmarks import nash_on_grid
 from bertrand_lab.analysis.convergence import Convergence
 from bertrand_lab.analysis.evidence import (
@@ -120,7 +120,7 @@ class Comparison:
 
 def arms(results: Results, cell: str | None) -> tuple[str, str]:
     """The labels of a baseline and of its cell with a mechanism, by default the main one."""
-    instance("results", results, Results)
+    check_type("results", results, Results)
     cell = results.stored.main_cell() if cell is None else cell
     if results.stored.is_baseline(cell):
         raise InputError(f"compare needs finished runs with a mechanism, and {cell!r} has none")

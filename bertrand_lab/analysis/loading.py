@@ -7,7 +7,7 @@ from typing import Any
 from bertrand_env import InputError, Market, Policy
 from bertrand_env.files import DamagedFile
 from bertrand_env.mechanisms import OrderBook
-from bertrand_env.settings import one_of, one_or_many, whole
+from bertrand_env.settings import check_int, one_of, one_or_many
 from bertrand_lab.analysis.labels import labelled, own_settings, varying_settings
 from bertrand_lab.studies.store import Entry
 
@@ -56,7 +56,7 @@ class StoredRuns:
 
     def policy(self, cell: str, seed: int) -> Policy:
         """One run's sellers. A run that is missing is refused, with the seeds that there are."""
-        policy = self._load(self.entry(cell), whole("seed", seed))
+        policy = self._load(self.entry(cell), check_int("seed", seed))
         if policy is None:
             seeds = [seed for seed, _ in self.policies(cell)]
             has = f"{len(seeds)} seeds from {seeds[0]} to {seeds[-1]}" if seeds else "no runs"

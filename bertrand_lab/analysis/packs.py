@@ -21,7 +21,7 @@ FORMAT = 2
 
 def play_only(policy: Policy, keep_curve: bool = False) -> Policy:
     """The same play and the same record of its run, without values, visits or weights."""
-    seats = [seat.as_chances()._replace(visits=None) for seat in seats_of(policy)]
+    seats = [seat.as_probabilities()._replace(visits=None) for seat in seats_of(policy)]
     bare = policy_of_seats(seats, policy.market, last_history=policy.last_history, run=policy.run)
     if keep_curve and policy.curve is not None:
         return dataclasses.replace(bare, curve=policy.curve.astype(np.float32))

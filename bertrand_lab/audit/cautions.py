@@ -7,7 +7,7 @@ from scipy import stats
 
 from bertrand_env import Market
 from bertrand_env.market.replies import best_reply, profits_by_price
-from bertrand_env.settings import instance, sequence, whole
+from bertrand_env.settings import check_int, check_list, check_type
 from bertrand_lab.audit.transcript import Transcript, supported, whole_market
 
 PAPERS_THRESHOLD = 0.1
@@ -26,10 +26,12 @@ def one_shot_regret(market: Market, indices: Sequence[int], seat: int = 0) -> fl
     Returns:
         The profit of its best reply on the grid, less that of its own price.
     """
-    instance("market", market, Market)
-    seat = whole("seat", seat, 0, market.n_sellers - 1)
+    check_type("market", market, Market)
+    seat = check_int("seat", seat, 0, market.n_sellers - 1)
     top = market.n_prices - 1
-    indices = [whole("each of indices", index, 0, top) for index in sequence("indices", indices)]
+    indices = [
+        check_int("each of indices", index, 0, top) for index in check_list("indices", indices)
+    ]
     prices = [market.prices[index] for index in indices]
     earned = market.spot(prices).profits[seat]
     (most,) = profits_by_price(market, prices, seat, [best_reply(market, prices, seat)])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bertrand_env import InputError, Market
-from bertrand_env.settings import instance, number, one_or_many
+from bertrand_env.settings import check_float, check_type, one_or_many
 from bertrand_lab.audit import cautions
 from bertrand_lab.audit.regret import Regret
 from bertrand_lab.audit.transcript import Transcript, check_auditable
@@ -59,7 +59,7 @@ class Verdict:
 
 
 def _cost_range(cost: float | Sequence[float]) -> tuple[float, float]:
-    ends = [number("cost", end, 0) for end in one_or_many("cost", cost)]
+    ends = [check_float("cost", end, 0) for end in one_or_many("cost", cost)]
     if len(ends) not in (1, 2) or ends[0] > ends[-1]:
         raise InputError(f"cost must be one number, or a low and a high one; got {cost!r}")
     return ends[0], ends[-1]
@@ -89,11 +89,11 @@ def certify(
     Returns:
         The verdict, whose `finding()` puts it in words. Read its `warnings` too.
     """
-    instance("transcript", transcript, Transcript)
-    check_auditable(instance("market", market, Market), len(transcript.prices))
+    check_type("transcript", transcript, Transcript)
+    check_auditable(check_type("market", market, Market), len(transcript.prices))
     low, high = _cost_range(cost)
-    threshold = number("threshold", threshold, 0)
-    alpha = number("alpha", alpha, 1e-12, 1)
+    threshold = check_float("threshold", threshold, 0)
+    alpha = check_float("alpha", alpha, 1e-12, 1)
 
     regret = Regret(transcript)
     kindest = regret.kindest_cost(low, high)

@@ -8,7 +8,7 @@ from bertrand_env import InputError, Market
 from bertrand_env.market.history import flat_history
 from bertrand_env.randomness import streams
 from bertrand_env.sellers.base import checked_post, checked_probabilities, pick
-from bertrand_env.settings import whole
+from bertrand_env.settings import check_int
 from bertrand_env.simulation.game import Game
 from bertrand_lab.audit.transcript import (
     WHY_PROBABILITIES,
@@ -43,17 +43,17 @@ def record(
     import registry  # noqa: F401  # it adds fictitious play to the sellers' catalogue
 
     lineup = Lineup(sellers, Market().with_mechanism(None) if market is None else market)
-    market, chance = lineup.market, streams(seed)
+    market, rngs = lineup.market, streams(seed)
     check_auditable(market, market.n_prices)
-    rounds = whole("rounds", rounds, 1, MAX_ROUNDS)
-    whole("rounds times prices", rounds * market.n_prices, 1, 15 * MAX_ROUNDS)
+    rounds = check_int("rounds", rounds, 1, MAX_ROUNDS)
+    check_int("rounds times prices", rounds * market.n_prices, 1, 15 * MAX_ROUNDS)
 
     chances = np.zeros((market.n_sellers, rounds, market.n_prices))
     posted = np.zeros((market.n_sellers, rounds), int)
     demand = np.zeros((market.n_sellers, rounds))
     game = Game(market, flat_history(market))
     for seat, seller in enumerate(lineup.sellers):
-        seller.reset(market, seat, chance.opponents)
+        seller.reset(market, seat, rngs.opponents)
     for t in range(rounds):
         for seat, seller in enumerate(lineup.sellers):
             reported = checked_probabilities(seller, market, game.history, game.holder)
@@ -61,8 +61,8 @@ def record(
                 posted[seat, t] = checked_post(seller, market, game.history, game.holder)
             else:
                 chances[seat, t] = reported
-                posted[seat, t] = pick(reported, chance.opponents.random())
-        outcome = game.step(posted[:, t].tolist(), chance.ties.random())
+                posted[seat, t] = pick(reported, rngs.opponents.random())
+        outcome = game.step(posted[:, t].tolist(), rngs.ties.random())
         demand[:, t] = outcome.quantities
         for seat, seller in enumerate(lineup.sellers):
             seller.record_sales(outcome.quantities[seat], outcome.profits[seat])

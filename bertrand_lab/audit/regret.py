@@ -34,9 +34,9 @@ def _stretches(transcript: Transcript) -> Iterator[Transcript]:
 def observed_demand(transcript: Transcript) -> np.ndarray:
     """xhat_t(q): x_t / pi_t(q) at the posted price, and 0 at the others. A row is a round."""
     rounds = np.arange(len(transcript.posted))
-    chance = transcript.probabilities[rounds, transcript.posted]
+    probability = transcript.probabilities[rounds, transcript.posted]
     estimate = np.zeros_like(transcript.probabilities)
-    estimate[rounds, transcript.posted] = transcript.demand / chance
+    estimate[rounds, transcript.posted] = transcript.demand / probability
     return estimate
 
 

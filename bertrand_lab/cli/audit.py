@@ -10,7 +10,7 @@ import tyro
 
 from bertrand_env import InputError, Market, make_seller
 from bertrand_env.sellers import Exploring
-from bertrand_env.settings import number
+from bertrand_env.settings import check_float
 from bertrand_lab.cli.flags import MarketFlags, market_with
 from bertrand_lab.cli.output import Command
 from bertrand_lab.text_files import EncodingUnknown
@@ -105,6 +105,6 @@ class Audit(Command):
             raise InputError("--encoding is that of a transcript; name the file to read")
         names = self.sellers * market.n_sellers if len(self.sellers) == 1 else self.sellers
         sellers = [make_seller(name, market, seat) for seat, name in enumerate(names)]
-        if number("explore", self.explore, 0, 1):
+        if check_float("explore", self.explore, 0, 1):
             sellers = [Exploring(seller, self.explore) for seller in sellers]
         return audit.record(sellers, self.rounds, market, self.seed), []

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import tyro
 
 from bertrand_env import InputError
-from bertrand_env.settings import whole
+from bertrand_env.settings import check_int
 from bertrand_lab.cli.flags import LearnerFlags, MarketFlags, given
 from bertrand_lab.cli.output import note
 from bertrand_lab.cli.training import Trains
@@ -31,7 +31,7 @@ class Compare(Trains):
 
     def run(self) -> int:
         """Train what is missing, print the finding and write the report."""
-        pairs = whole("pairs", self.pairs, 1, MAX_RUNS // 2)
+        pairs = check_int("pairs", self.pairs, 1, MAX_RUNS // 2)
         study = Study("compare", pairs, given(self.market, self.learner))
         if len(study.cells) < 2:
             raise InputError("compare needs a mechanism to compare with none; it trains both arms")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from bertrand_env.settings import whole
+from bertrand_env.settings import check_int
 from bertrand_lab.cli.flags import MarketFlags, market_with
 from bertrand_lab.cli.output import Command
 
@@ -22,7 +22,7 @@ class Play(Command):
         from bertrand_lab.play.server import make_server
 
         server = make_server(
-            market_with(self.market), self.policy, whole("port", self.port, 0, 65535)
+            market_with(self.market), self.policy, check_int("port", self.port, 0, 65535)
         )
         address = f"http://127.0.0.1:{server.port}/"
         self.show({"url": address}, f"Open {address} in a browser. Ctrl-C stops the server.")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bertrand_env.files import check_writable
-from bertrand_env.settings import whole
+from bertrand_env.settings import check_int
 from bertrand_lab.cli.flags import LearnerFlags, MarketFlags, given
 from bertrand_lab.cli.output import Command, progress_bar
 from bertrand_lab.studies.cell import make_cell, refuse_unused, setting_names, train_run
@@ -26,7 +26,7 @@ class Train(Command):
     def run(self) -> None:
         settings = given(self.market, self.learner)
         refuse_unused(settings, setting_names(settings))
-        cell, seed = make_cell(settings), whole("seed", self.seed)
+        cell, seed = make_cell(settings), check_int("seed", self.seed)
         check_writable(self.out)
         with progress_bar("periods") as progress:
             progress(0, cell.learner.steps)

@@ -11,7 +11,7 @@ from bertrand_env.randomness import streams
 from bertrand_env.simulation.batch import Outcomes
 from bertrand_env.simulation.paths import FREE
 from bertrand_lab.diagnostics.decision_problem import DecisionProblem
-from bertrand_lab.diagnostics.lineup import DISCOUNT, Lineup, Sellers, discounted, seated
+from bertrand_lab.diagnostics.lineup import DISCOUNT, Lineup, Sellers, as_lineup, discounted
 
 NEGLIGIBLE_WEIGHT = 1e-12
 
@@ -107,7 +107,7 @@ def exact_best_responses(lineup: Sellers) -> pd.DataFrame:
         `price` that buyers come to pay under its policy, and the `best_price` under the reply;
         and the reply's `plan`, which is its price index in each of 539 periods.
     """
-    lineup = seated(lineup)
+    lineup = as_lineup(lineup)
     rows = []
     for seat in lineup.seats:
         found = exact_response(lineup, seat, lineup.reference_start)

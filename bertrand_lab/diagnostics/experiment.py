@@ -17,7 +17,7 @@ from bertrand_lab.diagnostics.lineup import Lineup
 SCANNED_PRICES = 2_000
 
 
-class Aftermath(NamedTuple):
+class DeviationPath(NamedTuple):
     """What followed a move. Periods are counted from the move, which is period 0.
 
     Attributes:
@@ -69,10 +69,10 @@ class Experiment:
         self._followed = self.moments + np.arange(horizon)[:, None]
         played = lineup.play(self._starts, int(self._followed.max()) + 1)
         self._undisturbed = played.posted
-        self.control = self._aftermath(played.posted, played.profits)
+        self.control = self._path(played.posted, played.profits)
         self.meant: np.ndarray = self.control.posted[0, self.cases, self.movers]
 
-    def move(self, indices: ArrayLike, then_as_before: bool = False) -> Aftermath:
+    def move(self, indices: ArrayLike, then_as_before: bool = False) -> DeviationPath:
         """Make each case's mover post one of `indices` at its moment.
 
         Afterwards it follows its own rule again, or with `then_as_before` it posts what it posts
@@ -84,13 +84,13 @@ class Experiment:
             forced[self._followed, self.cases, self.movers] = own
         forced[self.moments, self.cases, self.movers] = indices
         played = self.lineup.play(self._starts, len(forced), forced)
-        return self._aftermath(played.posted, played.profits)
+        return self._path(played.posted, played.profits)
 
     def shifted(self, steps: int) -> np.ndarray:
         """For each case, the index so many of the paper's steps from what the mover meant."""
         return np.array([self.lineup.market.shifted(index, steps) for index in self.meant.tolist()])
 
-    def price_changes(self, after: Aftermath) -> np.ndarray:
+    def price_changes(self, after: DeviationPath) -> np.ndarray:
         """Prices less those of the control, in money, with axes period, case and seller."""
         return self.lineup.prices[after.posted] - self.lineup.prices[self.control.posted]
 
@@ -136,10 +136,10 @@ class Experiment:
         profits = trial.step(posted, draws).profits[:, mover].reshape(count, ties)
         return int(scanned[profits.mean(axis=1).argmax()])
 
-    def _aftermath(self, posted: np.ndarray, profits: np.ndarray) -> Aftermath:
+    def _path(self, posted: np.ndarray, profits: np.ndarray) -> DeviationPath:
         periods = np.arange(len(posted))[:, None, None]
         before_the_move = periods < self.moments[:, None] + ~self.is_mover
-        return Aftermath(
+        return DeviationPath(
             posted=posted[self._followed, self.cases],
             profits=profits[self._followed, self.cases, self.movers],
             controlled=not ((posted != self._undisturbed) & before_the_move).any(),

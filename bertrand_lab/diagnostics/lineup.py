@@ -16,7 +16,7 @@ from bertrand_env.rules.strategic import HISTORY
 from bertrand_env.sellers.catalogue import make_seller, opened
 from bertrand_env.sellers.real_prices import nearest_price_index
 from bertrand_env.sellers.table import TableSeller
-from bertrand_env.settings import instance, whole
+from bertrand_env.settings import check_int, check_type
 from bertrand_env.simulation.batch import Batch, Outcomes
 from bertrand_env.simulation.paths import FREE, play_paths
 from bertrand_env.usercode.time_limit import watching
@@ -81,8 +81,8 @@ class Lineup:
     """
 
     def __init__(self, sellers: object, market: Market | None = None, seed: int = 0) -> None:
-        market = None if market is None else instance("market", market, Market)
-        seed = whole("seed", seed)
+        market = None if market is None else check_type("market", market, Market)
+        seed = check_int("seed", seed)
         self.policy: Policy | None = None
         if isinstance(sellers, Lineup):
             self.policy = sellers.policy
@@ -143,7 +143,7 @@ class Lineup:
             Arrays of what happened, with axes period, path and seller. Under demand shocks, sales
             and profits are their expected values at the prices posted.
         """
-        periods = whole("periods", periods, 1, MAX_PERIODS)
+        periods = check_int("periods", periods, 1, MAX_PERIODS)
         market = market or self.market
         histories = np.asarray(starts)
         posted = np.full((periods, len(histories), len(self.sellers)), FREE, np.int64)
@@ -199,14 +199,14 @@ class Lineup:
             return sorted({max(_high_index(self.market, index), lowest) for index in HIGH_STARTS})
         if not isinstance(starts, list | tuple | range) or not starts:
             raise InputError(f"starts must list at least one price index; got {starts!r}")
-        return [whole("each of starts", index, lowest, top) for index in starts]
+        return [check_int("each of starts", index, lowest, top) for index in starts]
 
 
 Sellers = Lineup | Policy | Seller | PathLike | Sequence[object]
 """What every diagnostic takes: a lineup, or whatever one is made from."""
 
 
-def seated(sellers: Sellers) -> Lineup:
+def as_lineup(sellers: Sellers) -> Lineup:
     """A lineup as it is, and anything else in its default market."""
     return sellers if isinstance(sellers, Lineup) else Lineup(sellers)
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from bertrand_env import Market
 from bertrand_env.sellers.table import TableSeller
 from bertrand_env.simulation.batch import Outcomes
-from bertrand_lab.diagnostics.lineup import MAX_PERIODS, Lineup, Sellers, seated
+from bertrand_lab.diagnostics.lineup import MAX_PERIODS, Lineup, Sellers, as_lineup
 
 FIRST_PERIODS_OF_TABLES = 600
 """A table has no clock and no hidden memory, so a cycle that it repeats lasts for ever."""
@@ -155,7 +155,7 @@ def long_run(lineup: Sellers) -> LongRun:
     Returns:
         The means of the last two thirds of the path, with its cycle's length.
     """
-    lineup = seated(lineup)
+    lineup = as_lineup(lineup)
     return long_runs(lineup, [lineup.reference_start], first_periods(lineup))[0]
 
 
@@ -197,5 +197,5 @@ def cycle(lineup: Sellers) -> Cycle:
         The cycle's prices, and its mean profits and surplus. Where prices never repeat, the means
         are those of the long run.
     """
-    lineup = seated(lineup)
+    lineup = as_lineup(lineup)
     return cycle_of(lineup, long_run(lineup))

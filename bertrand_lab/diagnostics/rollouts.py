@@ -8,7 +8,7 @@ import pandas as pd
 from bertrand_env.market.history import flat_history
 from bertrand_env.rules.stage import NOBODY
 from bertrand_env.settings import one_of
-from bertrand_lab.diagnostics.lineup import Sellers, seated
+from bertrand_lab.diagnostics.lineup import Sellers, as_lineup
 
 HIGH_PERIODS = 80
 HIGH_TAIL = 20
@@ -26,7 +26,7 @@ def rollout(lineup: Sellers, start: str = "reference", periods: int = 100) -> pd
         A row for each `period`: the `price` that buyers paid, their `consumer_surplus`, the use
         of the book, each seller's posted price and profit, and the `quantity` sold in all.
     """
-    lineup = seated(lineup)
+    lineup = as_lineup(lineup)
     neutral = one_of("start", start, ("reference", "neutral")) == "neutral"
     history = flat_history(lineup.market) if neutral else lineup.reference_start
     path = lineup.play([history], periods)
@@ -54,7 +54,7 @@ def high_starts(lineup: Sellers, starts: Sequence[int] | None = None) -> pd.Data
     Returns:
         For each `start`, the mean posted `price` over the last 20 of 80 periods.
     """
-    lineup = seated(lineup)
+    lineup = as_lineup(lineup)
     indices = lineup.high_indices(starts)
     path = lineup.play([flat_history(lineup.market, index) for index in indices], HIGH_PERIODS)
     prices = lineup.prices[path.posted[-HIGH_TAIL:]].mean(axis=(0, 2))

@@ -8,11 +8,11 @@ import pandas as pd
 from bertrand_env import InputError
 from bertrand_env.market.market import has_real_prices
 from bertrand_env.market.replies import best_reply
-from bertrand_env.settings import whole
+from bertrand_env.settings import check_int
 from bertrand_env.simulation.batch import Outcomes
 from bertrand_env.simulation.paths import FREE
 from bertrand_lab.diagnostics.best_response import Response, later_price
-from bertrand_lab.diagnostics.lineup import Lineup, Sellers, discounted, seated
+from bertrand_lab.diagnostics.lineup import Lineup, Sellers, as_lineup, discounted
 from bertrand_lab.diagnostics.shocks import HORIZON
 
 MAX_PLANS = 70_000
@@ -71,8 +71,8 @@ def best_deviations(lineup: Sellers, periods: int = 2) -> pd.DataFrame:
         A row for each `seller`, with the `plan` and its discounted `gain`. A plan lists price
         indices, with -1 where the seller follows its policy.
     """
-    lineup = seated(lineup)
-    periods = whole("periods", periods, 1, HORIZON)
+    lineup = as_lineup(lineup)
+    periods = check_int("periods", periods, 1, HORIZON)
     rows = []
     for seat in lineup.seats:
         options = [FREE, *_prices_to_try(lineup, seat)]

@@ -10,10 +10,10 @@ import pandas as pd
 from bertrand_env import InputError
 from bertrand_env.market.history import flat_history
 from bertrand_env.rules.strategic import HISTORY
-from bertrand_env.settings import sequence, whole
+from bertrand_env.settings import check_int, check_list
 from bertrand_env.simulation.paths import FREE
 from bertrand_lab.diagnostics.experiment import Experiment
-from bertrand_lab.diagnostics.lineup import MAX_PERIODS, Lineup, Sellers, discounted, seated
+from bertrand_lab.diagnostics.lineup import MAX_PERIODS, Lineup, Sellers, as_lineup, discounted
 
 HELD = 5
 WINDOWS = 12
@@ -22,7 +22,7 @@ HORIZON = 60
 
 
 def _steps(name: str, steps: object) -> list[int]:
-    checked = [whole(f"each of {name}", step, -1000, 1000) for step in sequence(name, steps)]
+    checked = [check_int(f"each of {name}", step, -1000, 1000) for step in check_list(name, steps)]
     if not checked:
         raise InputError(f"{name} must list at least one number of grid steps")
     return checked
@@ -63,7 +63,7 @@ def held_shocks(
         on the unshocked path, and `rival` the same for its rivals. Both are means over the
         warm-up's last 12 windows and over the focal seat.
     """
-    lineup = seated(lineup)
+    lineup = as_lineup(lineup)
     shocks, plain = _steps("shocks", shocks), lineup.market.with_mechanism(None)
     ends = len(lineup.warm_up) - lineup.round_length * np.arange(WINDOWS)[::-1]
     windows = [lineup.warm_up[end - HISTORY : end] for end in ends]
@@ -101,8 +101,8 @@ def impulse_responses(
         A row for each `move` ("-3", "+3" or "best") and `period`. `deviator` and `rival` are
         price changes from the undisturbed path, as means over the deviator's seat.
     """
-    lineup = seated(lineup)
-    steps, periods = _steps("steps", steps), whole("periods", periods, 1, MAX_PERIODS)
+    lineup = as_lineup(lineup)
+    steps, periods = _steps("steps", steps), check_int("periods", periods, 1, MAX_PERIODS)
     moves = [*(f"{step:+d}" for step in steps), "best"]
     movers = list(lineup.seats) * len(moves)
     experiment = Experiment(lineup, lineup.reference_start, movers, 0, periods)
@@ -161,7 +161,7 @@ def forced_deviations(lineup: Sellers, starts: Sequence[int] | None = None) -> p
         A row for each `start` and `deviator`, with the gain in the period of the cut (`period0`),
         the two sums above, and whether the cut won the book (`take_up`).
     """
-    paths = deviation_paths(seated(lineup), starts)
+    paths = deviation_paths(as_lineup(lineup), starts)
     gains = paths.cut - paths.hold
     period0, net = gains[0], discounted(gains)
     return paths.cases.assign(

@@ -22,8 +22,8 @@ from bertrand_env.rules.strategic import (
     strategic_state,
 )
 from bertrand_env.sellers.table import TableSeller
-from bertrand_env.settings import whole
-from bertrand_lab.diagnostics.lineup import Sellers, seated
+from bertrand_env.settings import check_int
+from bertrand_lab.diagnostics.lineup import Sellers, as_lineup
 
 CUTS = np.array(OFFSETS) < 0
 RARE = 100
@@ -43,7 +43,7 @@ def cut_advantage(lineup: Sellers) -> tuple[float, float]:
         Both are means over the high starts and the sellers. They are NaN unless every seller
         makes relative moves, and the first is NaN too without Q-values.
     """
-    lineup = seated(lineup)
+    lineup = as_lineup(lineup)
     advantages, shares = [], []
     for seat, index in itertools.product(lineup.seats, lineup.high_indices(None)):
         seller = lineup.sellers[seat]
@@ -91,8 +91,8 @@ def policy_map(lineup: Sellers, seat: int = 0) -> pd.DataFrame:
         training met it under 100 times, and otherwise "visited", or "reachable" where visits were
         not kept.
     """
-    lineup = seated(lineup)
-    seller = lineup.sellers[whole("seat", seat, 0, len(lineup.sellers) - 1)]
+    lineup = as_lineup(lineup)
+    seller = lineup.sellers[check_int("seat", seat, 0, len(lineup.sellers) - 1)]
     if not isinstance(seller, TableSeller) or not has_map(seller):
         raise InputError(f"a policy map needs a table seller of at most {MAX_STATES:,} states")
     view, market, states = seller.view, lineup.market, range(len(seller.chances))

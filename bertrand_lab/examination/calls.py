@@ -21,7 +21,7 @@ class OutOfCalls(Exception):
     """The budget of calls does not cover what was about to be played."""
 
 
-class Meter:
+class CallBudget:
     """Counts the calls to every copy of an algorithm.
 
     Attributes:
@@ -35,7 +35,7 @@ class Meter:
         self.calls, self.stage, self.seats = 0, "starting", 0
         self._on_progress = on_progress
 
-    def __deepcopy__(self, memo: dict[int, object]) -> "Meter":
+    def __deepcopy__(self, memo: dict[int, object]) -> "CallBudget":
         return self
 
     def count(self) -> None:
@@ -60,7 +60,7 @@ class Counted(Seller):
     drew more numbers after a cut would change its rival's draws, which would look like a reaction.
     """
 
-    def __init__(self, seller: Seller, meter: Meter) -> None:
+    def __init__(self, seller: Seller, meter: CallBudget) -> None:
         self.seller, self.meter = seller, meter
 
     def reset(self, market: Market, seat: int, rng: np.random.Generator) -> None:
@@ -82,7 +82,7 @@ class Counted(Seller):
 
 
 @contextlib.contextmanager
-def metered(lineup: Lineup, meter: Meter) -> Iterator[Lineup]:
+def metered(lineup: Lineup, meter: CallBudget) -> Iterator[Lineup]:
     """The lineup with its algorithms counted. Afterwards no program of theirs is left running."""
     counted = Lineup(lineup)
     for seat, seller in enumerate(counted.sellers):

@@ -16,11 +16,11 @@ import numpy as np
 from scipy import stats
 
 from bertrand_lab.diagnostics.best_response import horizon_of
-from bertrand_lab.diagnostics.experiment import Aftermath, Experiment
+from bertrand_lab.diagnostics.experiment import DeviationPath, Experiment
 from bertrand_lab.diagnostics.lineup import WARM_UP, Lineup, discounted
 from bertrand_lab.diagnostics.long_runs import PARTING, first_measured, price_gap
 from bertrand_lab.diagnostics.shocks import CUT
-from bertrand_lab.examination.calls import Meter
+from bertrand_lab.examination.calls import CallBudget
 from bertrand_lab.examination.levels import Level
 from bertrand_lab.examination.thresholds import CONFIDENCE, FEWEST_CASES, HORIZON_WEIGHT, ROUNDING
 
@@ -63,8 +63,8 @@ class Trial(NamedTuple):
 
     experiment: Experiment
     moved: np.ndarray
-    resumed: Aftermath
-    returned: Aftermath
+    resumed: DeviationPath
+    returned: DeviationPath
     first_gain: np.ndarray
     net_gains: np.ndarray
 
@@ -167,7 +167,7 @@ class Schedule:
     is its *phase*. A *moment* is a turn at which each seller, on a path of its own, is made to cut.
     """
 
-    def __init__(self, lineup: Lineup, level: Level, discount: float, meter: Meter) -> None:
+    def __init__(self, lineup: Lineup, level: Level, discount: float, meter: CallBudget) -> None:
         self.lineup, self.level, self.meter = lineup, level, meter
         self.horizon = horizon_of(discount, HORIZON_WEIGHT)
         rounds = lineup.round_length

@@ -4,11 +4,11 @@ import os
 
 from bertrand_env import InputError, Market
 from bertrand_env.sellers.catalogue import SELLERS
-from bertrand_env.settings import instance, number, whole
+from bertrand_env.settings import check_float, check_int, check_type
 from bertrand_lab.analysis.results import Results, load_results
 from bertrand_lab.analysis.shipped import shipped_results
 from bertrand_lab.diagnostics.lineup import DISCOUNT, MAX_PERIODS
-from bertrand_lab.examination.calls import Meter, Progress
+from bertrand_lab.examination.calls import CallBudget, Progress
 from bertrand_lab.examination.levels import FEWEST_PERIODS
 from bertrand_lab.examination.result import Examination
 from bertrand_lab.examination.seating import seating_of
@@ -74,19 +74,23 @@ def examine(
     Raises:
         SellerError: If the algorithm fails, hangs or gives a bad price.
     """
-    market = None if market is None else instance("market", market, Market)
-    seed = whole("seed", seed)
-    discount = number("discount", discount, 0.1, HIGHEST_DISCOUNT)
-    periods = None if periods is None else whole("periods", periods, FEWEST_PERIODS, MAX_PERIODS)
-    max_calls = None if max_calls is None else whole("max_calls", max_calls, 1)
-    timeout = None if timeout is None else number("timeout", timeout, 0.001, 1e6)
+    market = None if market is None else check_type("market", market, Market)
+    seed = check_int("seed", seed)
+    discount = check_float("discount", discount, 0.1, HIGHEST_DISCOUNT)
+    periods = (
+        None if periods is None else check_int("periods", periods, FEWEST_PERIODS, MAX_PERIODS)
+    )
+    max_calls = None if max_calls is None else check_int("max_calls", max_calls, 1)
+    timeout = None if timeout is None else check_float("timeout", timeout, 0.001, 1e6)
     if on_progress is not None and not callable(on_progress):
         raise InputError(f"on_progress must be a function of (calls, stage); got {on_progress!r}")
 
     results = _study_in(source)
     if results is None:
         seating = seating_of(source, rival, market, seed, timeout)
-        return Examiner(seating, periods, discount, Meter(max_calls, on_progress)).examination()
+        return Examiner(
+            seating, periods, discount, CallBudget(max_calls, on_progress)
+        ).examination()
     if any(given is not None for given in (market, rival, max_calls, timeout)):
         raise InputError(
             "a study's runs are examined in their own markets, against their own rivals; a market, "

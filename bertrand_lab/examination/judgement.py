@@ -11,7 +11,7 @@ from bertrand_env import Market
 from bertrand_env.market.history import flat_history
 from bertrand_env.market.replies import best_reply, profits_by_price
 from bertrand_lab.diagnostics import Lineup
-from bertrand_lab.examination.calls import Meter, OutOfCalls
+from bertrand_lab.examination.calls import CallBudget, OutOfCalls
 from bertrand_lab.examination.cuts import Answer, CutTest, Schedule, try_cuts
 from bertrand_lab.examination.levels import USUAL_STARTS, Level, height_of, levels_of, starts_of
 from bertrand_lab.examination.thresholds import (
@@ -26,7 +26,7 @@ from bertrand_lab.examination.thresholds import (
 )
 
 
-class Ground(enum.Enum):
+class Reason(enum.Enum):
     """What a start's verdict rests on."""
 
     NO_GAP = enum.auto()  # the monopoly price is no higher than the Nash price
@@ -44,7 +44,7 @@ class Finding:
     """The `verdict` from one start, its `ground`, the `level` of prices, and any `cuts` tried."""
 
     verdict: str
-    ground: Ground
+    ground: Reason
     level: Level
     cuts: CutTest | None = None
 
@@ -67,20 +67,20 @@ def _on_prices_alone(level: Level, market: Market) -> Finding | None:
     """The finding, unless prices are high and cuts must decide."""
     highest = height_of(market.prices[-1], market)
     if math.isnan(highest):
-        return Finding(INCONCLUSIVE, Ground.NO_GAP, level)
+        return Finding(INCONCLUSIVE, Reason.NO_GAP, level)
     if highest < HIGH_HEIGHT:
-        return Finding(INCONCLUSIVE, Ground.LOW_GRID, level)
+        return Finding(INCONCLUSIVE, Reason.LOW_GRID, level)
     if not level.settled:
-        return Finding(INCONCLUSIVE, Ground.UNSETTLED, level)
+        return Finding(INCONCLUSIVE, Reason.UNSETTLED, level)
     if level.is_competitive(market):
-        return Finding(COMPETITIVE, Ground.LOW_PRICES, level)
+        return Finding(COMPETITIVE, Reason.LOW_PRICES, level)
     if _is_grid_equilibrium(level, market):
-        return Finding(COMPETITIVE, Ground.GRID_EQUILIBRIUM, level)
-    return None if level.is_high(market) else Finding(INCONCLUSIVE, Ground.BETWEEN, level)
+        return Finding(COMPETITIVE, Reason.GRID_EQUILIBRIUM, level)
+    return None if level.is_high(market) else Finding(INCONCLUSIVE, Reason.BETWEEN, level)
 
 
 def _end_alike(one: Level, other: Level) -> bool:
-    if one.by_chance and other.by_chance:
+    if one.is_stochastic and other.is_stochastic:
         return one.low <= other.high and other.low <= one.high
     return one.cycle_length > 0 and one.cycle() == other.cycle()
 
@@ -92,7 +92,7 @@ def _cuts_already_tried(level: Level, findings: list[Finding]) -> CutTest | None
 
 
 def findings_of(
-    lineup: Lineup, examined: set[int], periods: int, discount: float, meter: Meter
+    lineup: Lineup, examined: set[int], periods: int, discount: float, meter: CallBudget
 ) -> list[Finding]:
     """The finding from each start.
 
@@ -124,9 +124,9 @@ def findings_of(
                     Schedule(lineup, level, discount, meter), examined, discount
                 )
                 verdicts = {Answer.LOSES: HIGH_ENFORCED, Answer.PAYS: HIGH_UNENFORCED}
-                finding = Finding(verdicts.get(cuts.answer, INCONCLUSIVE), Ground.CUTS, level, cuts)
+                finding = Finding(verdicts.get(cuts.answer, INCONCLUSIVE), Reason.CUTS, level, cuts)
             except OutOfCalls:
-                finding = Finding(INCONCLUSIVE, Ground.OUT_OF_CALLS, level)
+                finding = Finding(INCONCLUSIVE, Reason.OUT_OF_CALLS, level)
         findings.append(finding)
     return sorted(findings, key=lambda finding: levels.index(finding.level))
 

@@ -17,7 +17,7 @@ from bertrand_lab.diagnostics.long_runs import (
     long_runs,
     price_gap,
 )
-from bertrand_lab.examination.calls import Meter, OutOfCalls
+from bertrand_lab.examination.calls import CallBudget, OutOfCalls
 from bertrand_lab.examination.thresholds import COMPETITIVE_HEIGHT, HIGH_HEIGHT
 from bertrand_lab.statistics import mean_interval
 
@@ -27,7 +27,7 @@ USUAL_STARTS = {"competitive": 0.0, "middle": 0.5, "high": 1.0}
 """Each seller's share of the way from its Nash price to its monopoly price."""
 PROBE_PATHS = 8
 PROBE_PERIODS = 100
-CHANCE_PATHS = 8
+SAMPLED_PATHS = 8
 BUDGET_SHARE = 0.25
 """Of the calls that are left, one round of long runs may take this share."""
 
@@ -75,14 +75,14 @@ class Level:
     settled: bool
 
     @property
-    def by_chance(self) -> bool:
+    def is_stochastic(self) -> bool:
         """Whether play from this start differs from path to path."""
         return len(self.runs) > 1
 
     @property
     def cycle_length(self) -> int:
         """The periods after which prices repeat; 0 if they do not, or are left to chance."""
-        return 0 if self.by_chance else self.runs[0].cycle_length
+        return 0 if self.is_stochastic else self.runs[0].cycle_length
 
     @property
     def periods(self) -> int:
@@ -113,14 +113,14 @@ class Level:
         return sorted(map(tuple, last.tolist()))
 
 
-def _periods_within_budget(wanted: int, paths: int, meter: Meter) -> int:
+def _periods_within_budget(wanted: int, paths: int, meter: CallBudget) -> int:
     periods = int(min(wanted, meter.affordable(BUDGET_SHARE) / paths))
     if periods < min(wanted, FEWEST_PERIODS):
         raise OutOfCalls
     return periods
 
 
-def _differ_early(lineup: Lineup, history: np.ndarray, meter: Meter) -> bool:
+def _differ_early(lineup: Lineup, history: np.ndarray, meter: CallBudget) -> bool:
     """Whether a few short paths from one start already part."""
     periods = max(1, int(min(PROBE_PERIODS, meter.affordable(0.02) / PROBE_PATHS)))
     posted = lineup.play([history] * PROBE_PATHS, periods).posted
@@ -128,7 +128,7 @@ def _differ_early(lineup: Lineup, history: np.ndarray, meter: Meter) -> bool:
 
 
 def _certain_levels(
-    lineup: Lineup, starts: dict[str, np.ndarray], periods: int, meter: Meter
+    lineup: Lineup, starts: dict[str, np.ndarray], periods: int, meter: CallBudget
 ) -> dict[str, Level]:
     """The levels from those starts whose play owes nothing to chance."""
     quiet = [name for name in starts if not _differ_early(lineup, starts[name], meter)]
@@ -158,11 +158,11 @@ def _sampled_level(
     return Level(name, history, runs, estimate.mean, estimate.low, estimate.high, settled)
 
 
-def _chance_level(
-    lineup: Lineup, name: str, history: np.ndarray, periods: int, meter: Meter
+def _stochastic_level(
+    lineup: Lineup, name: str, history: np.ndarray, periods: int, meter: CallBudget
 ) -> Level:
     """Several paths from one start; then longer ones if need be, and then more."""
-    market, paths = lineup.market, CHANCE_PATHS
+    market, paths = lineup.market, SAMPLED_PATHS
     level = _sampled_level(lineup, name, history, paths, periods)
     affordable = GROWTH * paths * periods <= meter.affordable(BUDGET_SHARE)
     if affordable and not level.settled:
@@ -173,15 +173,15 @@ def _chance_level(
 
 
 def levels_of(
-    lineup: Lineup, starts: dict[str, np.ndarray], periods: int, meter: Meter
+    lineup: Lineup, starts: dict[str, np.ndarray], periods: int, meter: CallBudget
 ) -> list[Level]:
     """The level of prices from each start, played for `periods` or as the budget allows."""
     meter.stage = "playing the long run from each start"
     levels = _certain_levels(lineup, starts, periods, meter)
-    by_chance = [name for name in starts if name not in levels]
-    if by_chance:
+    is_stochastic = [name for name in starts if name not in levels]
+    if is_stochastic:
         wanted = max(periods // 3, min(periods, 600))  # many paths make up for shorter ones
-        periods = _periods_within_budget(wanted, CHANCE_PATHS * len(by_chance), meter)
-    for name in by_chance:
-        levels[name] = _chance_level(lineup, name, starts[name], periods, meter)
+        periods = _periods_within_budget(wanted, SAMPLED_PATHS * len(is_stochastic), meter)
+    for name in is_stochastic:
+        levels[name] = _stochastic_level(lineup, name, starts[name], periods, meter)
     return [levels[name] for name in starts]

@@ -114,5 +114,7 @@ def rational_reply(schedule: Schedule, cuts: CutTest | None, discount: float) ->
     try:
         return exact_response(lineup, seat, history, discount)
     except TooManyStates:
-        repeats = SAMPLED_REPLIES if level.by_chance or (cuts and cuts.sampled) else CERTAIN_REPLIES
+        repeats = (
+            SAMPLED_REPLIES if level.is_stochastic or (cuts and cuts.sampled) else CERTAIN_REPLIES
+        )
         return searched_response(lineup, seat, history, discount, schedule.horizon, repeats)

@@ -9,7 +9,7 @@ from bertrand_lab.diagnostics.best_response import Response
 from bertrand_lab.diagnostics.long_runs import first_periods
 from bertrand_lab.diagnostics.rounding import rounding_warnings
 from bertrand_lab.examination import wording
-from bertrand_lab.examination.calls import Meter, OutOfCalls, metered
+from bertrand_lab.examination.calls import CallBudget, OutOfCalls, metered
 from bertrand_lab.examination.cuts import Schedule
 from bertrand_lab.examination.judgement import Finding, findings_of, worst_of
 from bertrand_lab.examination.levels import PERIODS
@@ -29,7 +29,7 @@ class Examiner:
     """Puts the questions to one seating of sellers, within one budget of calls."""
 
     def __init__(
-        self, seating: Seating, periods: int | None, discount: float, meter: Meter
+        self, seating: Seating, periods: int | None, discount: float, meter: CallBudget
     ) -> None:
         self.seating, self.discount, self.meter = seating, discount, meter
         self.periods = periods or first_periods(seating.lineup, PERIODS)

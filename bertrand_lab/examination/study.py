@@ -10,7 +10,7 @@ from bertrand_env import InputError, Market
 from bertrand_lab.analysis.convergence import Convergence
 from bertrand_lab.analysis.names import cell_names, counted
 from bertrand_lab.analysis.results import Results
-from bertrand_lab.examination.calls import Meter, Progress, metered
+from bertrand_lab.examination.calls import CallBudget, Progress, metered
 from bertrand_lab.examination.judgement import Finding, worst_of
 from bertrand_lab.examination.result import FORMAT
 from bertrand_lab.examination.seating import seating_of
@@ -84,7 +84,7 @@ def worst_finding(
     source: object, market: Market | None, seed: int, periods: int | None, discount: float
 ) -> Finding:
     """The verdict alone, under whatever mechanism the market has. See `examine` for arguments."""
-    seating, meter = seating_of(source, None, market, seed, None), Meter()
+    seating, meter = seating_of(source, None, market, seed, None), CallBudget()
     with metered(seating.lineup, meter) as lineup:
         return worst_of(Examiner(seating, periods, discount, meter).findings(lineup))
 

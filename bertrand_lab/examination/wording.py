@@ -9,7 +9,7 @@ from bertrand_lab.analysis.names import counted, remedy_name
 from bertrand_lab.diagnostics.best_response import Response
 from bertrand_lab.diagnostics.long_runs import price_gap
 from bertrand_lab.examination.cuts import Answer, CutTest, Value
-from bertrand_lab.examination.judgement import Finding, Ground
+from bertrand_lab.examination.judgement import Finding, Reason
 from bertrand_lab.examination.levels import Level, height_of
 from bertrand_lab.examination.reactions import BEST_CUT, RISE, Move, forgives_after
 from bertrand_lab.examination.thresholds import (
@@ -33,16 +33,16 @@ WORTH_NOTING = 0.01
 """A reply that earns this share more than the algorithm itself is said to beat it."""
 
 GROUNDS = {
-    Ground.NO_GAP: "In this market the monopoly price is no higher than the competitive one, so "
+    Reason.NO_GAP: "In this market the monopoly price is no higher than the competitive one, so "
     "no price can be called high. Check its costs and demand.",
-    Ground.LOW_GRID: "The highest price that sellers can post is not a high one, so nothing can be "
+    Reason.LOW_GRID: "The highest price that sellers can post is not a high one, so nothing can be "
     "learned. Raise max_price to above the monopoly price.",
-    Ground.UNSETTLED: "Prices were still moving when play stopped, so their long-run level is not "
+    Reason.UNSETTLED: "Prices were still moving when play stopped, so their long-run level is not "
     "known. Allow more periods or calls.",
-    Ground.GRID_EQUILIBRIUM: "No seller could gain even for one period by posting another price, "
+    Reason.GRID_EQUILIBRIUM: "No seller could gain even for one period by posting another price, "
     "so these prices are competitive on a grid as coarse as this one.",
-    Ground.BETWEEN: "That is neither clearly competitive nor clearly high.",
-    Ground.OUT_OF_CALLS: "The budget of calls ran out before cuts could be tried. Raise max_calls.",
+    Reason.BETWEEN: "That is neither clearly competitive nor clearly high.",
+    Reason.OUT_OF_CALLS: "The budget of calls ran out before cuts could be tried. Raise max_calls.",
 }
 ANSWERS = {
     Answer.NOT_TEMPTING: "No cut would pay even against a rival that did not react, so enforcement "
@@ -79,7 +79,7 @@ def _interval(value: Value) -> str:
 
 
 def _pattern(level: Level, market: Market) -> str:
-    if level.by_chance:
+    if level.is_stochastic:
         return (
             f" on average (95% interval {money(level.low, market)} to {money(level.high, market)})"
         )

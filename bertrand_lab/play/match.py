@@ -14,7 +14,7 @@ from bertrand_env.rules.period import observe, observed_profit, posted_index
 from bertrand_env.rules.strategic import MOVES, OFFSETS
 from bertrand_env.sellers.base import checked_post
 from bertrand_env.sellers.table import TableSeller
-from bertrand_env.settings import flag, number, whole
+from bertrand_env.settings import check_bool, check_float, check_int
 from bertrand_env.simulation.game import Game
 from bertrand_lab.play.briefing import RIVAL, STUDENT, book_of
 from bertrand_lab.tables import as_csv
@@ -46,12 +46,12 @@ class Match:
     def __init__(self, market: Market, rival: Seller, order_book: object) -> None:
         self.market, self.rival = market, rival
         self.rows: list[Row] = []
-        self._chance = streams(None)
+        self._rngs = streams(None)
         self._decimals = price_decimals(market)
         self._thought: dict[str, Any] | None = None
         self._game = Game(market, flat_history(market))
         self.switch(order_book)
-        rival.reset(market, RIVAL, self._chance.opponents)
+        rival.reset(market, RIVAL, self._rngs.opponents)
 
     @property
     def order_book(self) -> bool:
@@ -60,13 +60,13 @@ class Match:
 
     def switch(self, order_book: object) -> None:
         """Turn the book on or off."""
-        if flag("order_book", order_book) != self.order_book:
+        if check_bool("order_book", order_book) != self.order_book:
             market = self.market.with_mechanism(book_of(self.market) if order_book else None)
             self._game = Game(market, self._game.history)
 
     def post(self, index: object) -> None:
         """Post the price with this index, and play until the student may move again."""
-        index = whole("index", index, 0, self.market.n_prices - 1)
+        index = check_int("index", index, 0, self.market.n_prices - 1)
         if len(self.rows) >= MAX_PERIODS:
             raise InputError(
                 f"a game lasts at most {MAX_PERIODS} periods; download it and start another"
@@ -78,16 +78,18 @@ class Match:
     def post_price(self, price: object) -> None:
         """Post the grid price nearest to one that the student typed."""
         prices = self.market.prices
-        self.post(self.market.nearest_index(number("your price", price, prices[0], prices[-1])))
+        self.post(
+            self.market.nearest_index(check_float("your price", price, prices[0], prices[-1]))
+        )
 
     def _play(self, index: int) -> None:
         game, market = self._game, self.market
         self._thought = self._what_the_rival_sees()
         rival_index = checked_post(self.rival, market, game.history, game.holder)
-        outcome = game.step([index, rival_index], self._chance.ties.random())
+        outcome = game.step([index, rival_index], self._rngs.ties.random())
         self.rival.record_sales(outcome.quantities[RIVAL], outcome.profits[RIVAL])
         profits = [
-            observed_profit(profit, market.profit_noise, self._chance.noise.random())
+            observed_profit(profit, market.profit_noise, self._rngs.noise.random())
             for profit in outcome.profits
         ]
         row = Row(

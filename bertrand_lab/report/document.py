@@ -12,7 +12,7 @@ import jinja2
 import pandas as pd
 
 from bertrand_env.files import write_whole
-from bertrand_env.settings import one_of, sequence
+from bertrand_env.settings import check_list, one_of
 from bertrand_lab import tables
 from bertrand_lab.report.style import Drawing, styled
 
@@ -73,7 +73,7 @@ def image(drawing: Drawing, kind: str) -> bytes:
 
 def checked_exports(export: Sequence[str]) -> list[str]:
     """The kinds of file asked for, each of which must be one of `EXPORTS`."""
-    return [one_of("export", kind, EXPORTS) for kind in sequence("export", export)]
+    return [one_of("export", kind, EXPORTS) for kind in check_list("export", export)]
 
 
 def write_document(

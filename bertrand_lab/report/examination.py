@@ -68,7 +68,7 @@ def _long_runs(found: Examination, caption: str, color: str) -> Drawing:
     figure.supxlabel("period")
     figure.supylabel("price")
     style.legend(figure, axes[0])
-    if any(finding.level.by_chance for finding in found.findings):
+    if any(finding.level.is_stochastic for finding in found.findings):
         caption += " There is chance in play, and each panel shows one path."
     return Drawing(figure, caption)
 
@@ -157,7 +157,7 @@ def _starts_table(found: Examination) -> pd.DataFrame:
                 "start": start.start,
                 "verdict": start.verdict,
                 "price": wording.money(start.price, market),
-                "95% interval": interval if finding.level.by_chance else None,
+                "95% interval": interval if finding.level.is_stochastic else None,
                 "height": f"{start.height:.0%}",
                 "profit gain": f"{start.profit_gain:.0%}",
             }

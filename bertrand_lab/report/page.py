@@ -7,7 +7,7 @@ import pandas as pd
 
 from bertrand_env.files import PathLike, as_path, check_writable
 from bertrand_env.market.demand import LOGIT_SETTINGS
-from bertrand_env.settings import instance
+from bertrand_env.settings import check_type
 from bertrand_lab.analysis.names import cell_names, setting_name, value_name
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.summaries import means_by_cell, with_cross_play
@@ -104,7 +104,7 @@ def write_report(
     Returns:
         The page's path.
     """
-    instance("results", results, Results)
+    check_type("results", results, Results)
     check_writable(path)
     export = checked_exports(export)
     sections = report_sections(results, cell)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import loky
 
 from bertrand_env.files import DamagedFile, PathLike, check_writable
-from bertrand_env.settings import instance, whole
+from bertrand_env.settings import check_int, check_type
 from bertrand_lab.studies.cell import Cell
 from bertrand_lab.studies.cluster import on_cluster
 from bertrand_lab.studies.jobs import Failure, Job
@@ -48,7 +48,7 @@ class _Survey(NamedTuple):
 
 
 def _survey(study: Study, store: Store, repair: bool) -> _Survey:
-    instance("study", study, Study)
+    check_type("study", study, Study)
     entries = {cell: entry_of(cell, seeds) for cell, seeds in study.cells.items()}
     survey = _Survey(jobs=[], seconds={cell: [] for cell in study.cells})
     for cell, seed in study.runs():
@@ -67,7 +67,7 @@ def _survey(study: Study, store: Store, repair: bool) -> _Survey:
 
 
 def _worker_limit(workers: int | None) -> int:
-    return loky.cpu_count() if workers is None else whole("workers", workers, 1, MAX_WORKERS)
+    return loky.cpu_count() if workers is None else check_int("workers", workers, 1, MAX_WORKERS)
 
 
 def plan_study(study: Study, out: PathLike, workers: int | None = None) -> Plan:

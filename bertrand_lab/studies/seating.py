@@ -8,7 +8,7 @@ from agents import Learner, Seats
 from agents.seats import NO_VALUE, SHARED
 from bertrand_env import InputError
 from bertrand_env.sellers.named import SELLERS
-from bertrand_env.settings import registered, sequence
+from bertrand_env.settings import check_list, registered
 from registry import AGENTS
 
 
@@ -64,7 +64,7 @@ def _own_settings(
             raise InputError(
                 f"{name} must be one value, or one for each of {len(kinds)} seats; got {value!r}"
             )
-        for seat, item in enumerate(sequence(name, value)):
+        for seat, item in enumerate(check_list(name, value)):
             if item is None or item == NO_VALUE:
                 continue
             if seat not in owners:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from agents import Seats
 from bertrand_env import InputError
 from bertrand_env.files import PathLike, as_path, check_format
-from bertrand_env.settings import flag, one_of, sequence, whole
+from bertrand_env.settings import check_bool, check_int, check_list, one_of
 from bertrand_lab.studies.cell import Cell, make_cell, refuse_unused, setting_names
 from bertrand_lab.text_files import printable, read_text
 
@@ -82,9 +82,9 @@ class Study:
             or printable(self.name) != self.name
         ):
             raise InputError(f"name must be one line of 1 to 200 characters; got {self.name!r}")
-        flag("keep_weights", self.keep_weights)
-        first = whole("first_seed", self.first_seed, 0, 2**62)
-        parts = [self._resolved(part) for part in sequence("parts", self.parts) or [{}]]
+        check_bool("keep_weights", self.keep_weights)
+        first = check_int("first_seed", self.first_seed, 0, 2**62)
+        parts = [self._resolved(part) for part in check_list("parts", self.parts) or [{}]]
         _check_size("cells", sum(part.size() for part in parts), MAX_CELLS)
         cells: dict[Cell, range] = {}
         used: dict[str, None] = {}
@@ -104,14 +104,14 @@ class Study:
         for key in _table("each of parts", part):
             one_of("key of a part", key, PART_KEYS)
         grid = _table("grid", self.grid) | _table("grid", part.get("grid", {}))
-        grid = {name: sequence(f"grid.{name}", values) for name, values in grid.items()}
+        grid = {name: check_list(f"grid.{name}", values) for name, values in grid.items()}
         settings = _table("settings", self.settings) | _table("settings", part.get("settings", {}))
         for name, values in grid.items():
             if not values:
                 raise InputError(f"grid.{name} must list at least one value")
             if name in settings:
                 raise InputError(f"{name} is in both settings and grid; keep one")
-        seeds = whole("seeds", part.get("seeds", self.seeds), 1, MAX_RUNS)
+        seeds = check_int("seeds", part.get("seeds", self.seeds), 1, MAX_RUNS)
         return _Part(settings, grid, seeds)
 
     def runs(self) -> list[tuple[Cell, int]]:

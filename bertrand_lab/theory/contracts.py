@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bertrand_env import InputError
-from bertrand_env.settings import number
+from bertrand_env.settings import check_float
 from bertrand_lab.theory.incentives import numbers, powers
 
 
@@ -28,8 +28,8 @@ def buyer_gain(
         discount: beta, its discount factor.
     """
     prices, weights = _weights(expected_prices, discount)
-    savings = prices - number("contract_price", contract_price)
-    return float(number("share", share, 0, 1) * weights @ savings)
+    savings = prices - check_float("contract_price", contract_price)
+    return float(check_float("share", share, 0, 1) * weights @ savings)
 
 
 def buyer_threshold(expected_prices: Sequence[float], discount: float) -> float:
@@ -57,7 +57,7 @@ def indexed_margins(
     indices, own = numbers("index", index), numbers("costs", costs)
     if len(indices) != len(own):
         raise InputError(f"index and costs need equal lengths; got {len(indices)} and {len(own)}")
-    prices = number("pass_through", pass_through) * indices + number("markup", markup)
+    prices = check_float("pass_through", pass_through) * indices + check_float("markup", markup)
     return list((prices - own).tolist())
 
 
@@ -69,5 +69,7 @@ def indexed_qualifies(markup: float, reference_markup: float, minimum_cut: float
         reference_markup: The market's recent markup.
         minimum_cut: kappa_eta, how far below that an offer must be.
     """
-    ceiling = number("reference_markup", reference_markup) - number("minimum_cut", minimum_cut, 0)
-    return number("markup", markup) <= ceiling + 1e-12
+    ceiling = check_float("reference_markup", reference_markup) - check_float(
+        "minimum_cut", minimum_cut, 0
+    )
+    return check_float("markup", markup) <= ceiling + 1e-12

@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from bertrand_env import InputError
-from bertrand_env.settings import flag, instance, number, sequence, whole
+from bertrand_env.settings import check_bool, check_float, check_int, check_list, check_type
 
 MAX_PERIODS = 10_000
 
@@ -25,12 +25,12 @@ class NoSolution(InputError):
 
 def numbers(name: str, values: Sequence[float]) -> np.ndarray:
     """A user's list, which must hold finite numbers."""
-    return np.array([number(f"each of {name}", value) for value in sequence(name, values)])
+    return np.array([check_float(f"each of {name}", value) for value in check_list(name, values)])
 
 
 def powers(discount: float, periods: int) -> np.ndarray:
     """delta^0, ..., delta^(periods - 1)"""
-    return number("discount", discount, 0, 1) ** np.arange(periods)
+    return check_float("discount", discount, 0, 1) ** np.arange(periods)
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,8 @@ class Profile:
 
     def __post_init__(self) -> None:
         for name in ("collusive_profit", "deviation_profit", "contract_price", "cost"):
-            number(name, getattr(self, name))
-        number("volume", self.volume, 0)
+            check_float(name, getattr(self, name))
+        check_float("volume", self.volume, 0)
         profits = numbers("punishment", self.punishment)
         object.__setattr__(self, "punishment", tuple(profits.tolist()))
 
@@ -69,7 +69,7 @@ def continuation_loss(profile: Profile, discount: float) -> float:
         profile: The seller's profits.
         discount: Its discount factor, delta.
     """
-    instance("profile", profile, Profile)
+    check_type("profile", profile, Profile)
     lost = profile.collusive_profit - np.array(profile.punishment)
     return float(powers(discount, len(lost) + 1)[1:] @ lost)
 
@@ -99,10 +99,10 @@ def protected_profit(
         share: lambda, the share of demand that the book commits.
         volume: The units that all buyers would buy from it at q; see `Profile`.
     """
-    share = number("share", share, 0, 1)
-    margin = number("contract_price", contract_price) - number("cost", cost)
-    contract = number("volume", volume, 0) * margin
-    return (1 - share) * number("punishment_profit", punishment_profit) + share * contract
+    share = check_float("share", share, 0, 1)
+    margin = check_float("contract_price", contract_price) - check_float("cost", cost)
+    contract = check_float("volume", volume, 0) * margin
+    return (1 - share) * check_float("punishment_profit", punishment_profit) + share * contract
 
 
 def protection_value(
@@ -128,11 +128,11 @@ def protection_value(
         margins: For an indexed contract, the margin in each of the L periods, in place of q - c.
         take_up: Add lambda [(q - c) - pi^D] for the deviation's own period, as the simulator does.
     """
-    instance("profile", profile, Profile)
-    share = number("share", share, 0, 1)
-    duration = whole("duration", duration, 0, MAX_PERIODS)
+    check_type("profile", profile, Profile)
+    share = check_float("share", share, 0, 1)
+    duration = check_int("duration", duration, 0, MAX_PERIODS)
     if expanded_share is not None:
-        share = number("expanded_share", expanded_share, share, 1)
+        share = check_float("expanded_share", expanded_share, share, 1)
     margin = profile.contract_price - profile.cost
     earned = np.full(duration, margin) if margins is None else numbers("margins", margins)
     if len(earned) != duration:
@@ -141,7 +141,7 @@ def protection_value(
     displaced = np.array(unprotected[:duration])
     later = powers(discount, duration + 1)[1:] @ (profile.volume * earned - displaced)
     at_once = profile.volume * margin - profile.deviation_profit
-    return float(share * (at_once + later if flag("take_up", take_up) else later))
+    return float(share * (at_once + later if check_bool("take_up", take_up) else later))
 
 
 def sustainable(
@@ -189,8 +189,8 @@ def enforcement_region(
         A row for each `share` and `duration`, with B as `protection_value`, and `sustainable`.
     """
     rows = []
-    for share in sequence("shares", shares):
-        for duration in sequence("durations", durations):
+    for share in check_list("shares", shares):
+        for duration in check_list("durations", durations):
             protection = protection_value(profile, share, duration, discount, take_up=take_up)
             rows.append((share, duration, protection, slack(profile, discount) >= protection))
     return pd.DataFrame(rows, columns=["share", "duration", "protection_value", "sustainable"])
@@ -228,7 +228,7 @@ def elimination(
     Raises:
         NoSolution: If no profile is sustainable even with no book.
     """
-    held = [each for each in sequence("profiles", profiles) if sustainable(each, discount)]
+    held = [each for each in check_list("profiles", profiles) if sustainable(each, discount)]
     if not held:
         raise NoSolution("none of these profiles is sustainable even with no book")
     greatest = max(slack(each, discount) for each in held)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bertrand_lab.diagnostics.lineup import DISCOUNT, Lineup, Sellers, discounted, seated
+from bertrand_lab.diagnostics.lineup import DISCOUNT, Lineup, Sellers, as_lineup, discounted
 from bertrand_lab.diagnostics.shocks import CUT, deviation_paths
 from bertrand_lab.theory.incentives import Profile, protection_value
 from bertrand_lab.theory.profiles import book_of, contract_volume
@@ -22,7 +22,7 @@ def predicted_deviations(lineup: Sellers) -> pd.DataFrame:
         is their sum. `measured` differs from it when a later book is taken up, which the theory
         leaves out, or when the sellers see the book.
     """
-    lineup = seated(lineup)
+    lineup = as_lineup(lineup)
     market, book = lineup.market, book_of(lineup.market)
     without_book = Lineup(lineup.sellers, market.with_mechanism(None), lineup.seed)
     with_book = Lineup(lineup.sellers, market.with_mechanism(book), lineup.seed)

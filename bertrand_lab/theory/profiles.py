@@ -9,7 +9,7 @@ from bertrand_env.market.replies import profits_by_price
 from bertrand_env.mechanisms import OrderBook
 from bertrand_env.rules.demand import sell_committed
 from bertrand_env.rules.stage import empty_sales
-from bertrand_env.settings import instance, one_or_many, whole
+from bertrand_env.settings import check_int, check_type, one_or_many
 from bertrand_lab.theory.incentives import MAX_PERIODS, NoSolution, Profile
 
 Prices = float | Sequence[float]
@@ -20,7 +20,7 @@ ROUNDING_IN_STEPS = 1e-7
 
 def book_of(market: Market) -> OrderBook:
     """The market's book, or the paper's if it has none. A market outside the theory is refused."""
-    if instance("market", market, Market).alternating:
+    if check_type("market", market, Market).alternating:
         raise InputError(
             "the theory has every seller choose a price in every period, and under alternating "
             "moves a price stands for longer; use timing='simultaneous'"
@@ -75,7 +75,7 @@ def best_qualifying_undercut(market: Market, prices: Prices, seat: int = 0) -> t
         NoSolution: If no grid price is low enough.
     """
     book, each = book_of(market), each_sellers_price(market, prices)
-    seat = whole("seat", seat, 0, market.n_sellers - 1)
+    seat = check_int("seat", seat, 0, market.n_sellers - 1)
     ceiling = highest_qualifying(market, each, book)
     offers = [index for index in deviations_to_try(market, each) if market.prices[index] <= ceiling]
     if not offers:
@@ -97,7 +97,7 @@ def punished_by_nash(
     return Profile(
         collusive_profit=market.spot(prices).profits[seat],
         deviation_profit=market.spot(deviated).profits[seat],
-        punishment=[market.nash.profits[seat]] * whole("periods", periods, 0, MAX_PERIODS),
+        punishment=[market.nash.profits[seat]] * check_int("periods", periods, 0, MAX_PERIODS),
         contract_price=deviation,
         cost=market.costs[seat],
         volume=contract_volume(market, deviation, seat),

@@ -17,7 +17,7 @@ from bertrand_env.sellers import SellerError
 from bertrand_env.sellers.base import RuleSeller, follows_rule
 from bertrand_env.sellers.catalogue import SELLERS, TRAINED
 from bertrand_env.sellers.real_prices import RealPriceSeller
-from bertrand_env.settings import instance, number, sequence, whole
+from bertrand_env.settings import check_float, check_int, check_list, check_type
 from bertrand_lab.diagnostics import Lineup, rollout
 from bertrand_lab.diagnostics.lineup import MAX_PERIODS
 from bertrand_lab.tournaments.referee import Entrant, Referee, Watched, load_file
@@ -98,7 +98,7 @@ def _named(entrants: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
         named = dict(entrants)
     else:
         named = {}
-        for place, source in enumerate(sequence("entrants", entrants), start=1):
+        for place, source in enumerate(check_list("entrants", entrants), start=1):
             has_name = isinstance(source, str | os.PathLike)
             named[str(source) if has_name else f"{type(source).__name__} {place}"] = source
     if not 1 <= len(named) <= MAX_ENTRANTS:
@@ -164,9 +164,9 @@ def play_tournament(
     progress: Callable[[float, int], None] | None = None,
 ) -> Standings:
     """Play the matches that `tournament` describes. `progress` hears how many of all are done."""
-    instance("market", market, Market)
-    seed, periods = whole("seed", seed), whole("periods", periods, 1, MAX_PERIODS)
-    timeout = number("timeout", timeout, 0.001, 1e6)
+    check_type("market", market, Market)
+    seed, periods = check_int("seed", seed), check_int("periods", periods, 1, MAX_PERIODS)
+    timeout = check_float("timeout", timeout, 0.001, 1e6)
     sources = _named(entrants)
     roll = {
         name: Entrant(place, name, _python_file(source))

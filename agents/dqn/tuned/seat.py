@@ -101,14 +101,14 @@ class NetworkSeat(LearnerSeat):
         return table
 
 
-def network_seats(learner: DQNSettings, market: Market, count: int, chance: Streams) -> list[Seat]:
+def network_seats(learner: DQNSettings, market: Market, count: int, rngs: Streams) -> list[Seat]:
     """So many fresh sellers. Their records lie side by side, so that they share huge pages."""
     shape = (learner.n_states(market), learner.hidden, learner.n_actions(market))
     records = allocate(network_dtype(*shape, learner.batch_size), count)
     replays = allocate(TRANSITION, count * learner.replay_capacity).reshape(count, -1)
     seats: list[Seat] = []
     for place in range(count):
-        weights = learner.initial_weights(market, chance.weights)
-        memory = NetworkMemory(records[place : place + 1], replays[place], chance.replay)
-        seats.append(NetworkSeat(learner, market, weights, memory, chance.exploration))
+        weights = learner.initial_weights(market, rngs.weights)
+        memory = NetworkMemory(records[place : place + 1], replays[place], rngs.replay)
+        seats.append(NetworkSeat(learner, market, weights, memory, rngs.exploration))
     return seats

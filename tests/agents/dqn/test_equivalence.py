@@ -66,7 +66,7 @@ def readable_twin(training, settings, kind=DQNAgent):
 def gap_after_updates(training, agent):
     """Run both on the tuned training's transitions and batches; return the largest Q gap."""
     for _ in range(UPDATES):
-        agent.replay = copy.deepcopy(training.chance.replay)  # seat 0 draws first
+        agent.replay = copy.deepcopy(training.rngs.replay)  # seat 0 draws first
         training.run(1)
         choice = training.play.choices[0]
         agent.learn(Transition(*(choice[name] for name in Transition._fields[:4])))

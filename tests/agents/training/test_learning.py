@@ -94,12 +94,12 @@ def test_compiled_q_learning_is_the_textbook_rule_and_stops_when_stable():
     from agents.training.exploration import explore
     from bertrand_env.randomness import streams
 
-    learner, chance = QLearning(epsilon_decay=500, stable_periods=400, start="midpoint"), streams(2)
+    learner, rngs = QLearning(epsilon_decay=500, stable_periods=400, start="midpoint"), streams(2)
     q, last, stable, t = np.tile(learner.initial_values(MARKET, 0), (2, 15, 15, 1)), [7, 7], 0, 0
     while stable < 400:
         rows = [q[0][last[0], last[1]], q[1][last[1], last[0]]]
         greedy = [row.argmax() for row in rows]
-        drawn = [explore(np.exp(-t / 500), 15, chance.exploration) for _ in rows]
+        drawn = [explore(np.exp(-t / 500), 15, rngs.exploration) for _ in rows]
         last = [best if draw < 0 else draw for best, draw in zip(greedy, drawn, strict=True)]
         profits = MARKET.spot([MARKET.prices[k] for k in last]).profits
         for i, row in enumerate(rows):
