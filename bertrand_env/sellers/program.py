@@ -85,7 +85,7 @@ class _Connection:
                 _kill(process)
                 raise _NoReply(
                     f"it gave no answer within {seconds:g} seconds. It must flush its output "
-                    f"after each line; if it is slow, raise timeout{self._last_words()}"
+                    f"after each line; if it is slow, raise timeout{self._stderr_tail()}"
                 ) from None
             except BaseException:  # such as Ctrl-C: its late reply must not answer the next request
                 _kill(process)
@@ -97,7 +97,7 @@ class _Connection:
                 ending = f"ended with status {process.wait(EXIT_SECONDS)}"
             except subprocess.TimeoutExpired:
                 ending = "closed its input or output"
-            raise _NoReply(f"the program {ending} before it answered{self._last_words()}")
+            raise _NoReply(f"the program {ending} before it answered{self._stderr_tail()}")
 
     def close(self) -> None:
         """End the process, if there is one."""
