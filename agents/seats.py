@@ -15,11 +15,10 @@ from agents.learner import Learner, Progress, has_own_loop, schedule_of
 from agents.training.seat import FixedSeat, Seat
 from bertrand_env import InputError, Market, Policy, Seller, make_seller
 from bertrand_env.randomness import streams
-from bertrand_env.sellers.catalogue import TRAINED, opened
+from bertrand_env.sellers.catalogue import SELLERS, TRAINED, load_seller
 from bertrand_env.sellers.named import NamedSeller
 from bertrand_env.sellers.policy import seats_of
 from bertrand_env.sellers.seat_policy import SeatPolicy
-from bertrand_env.sellers.table import TableSeller
 from bertrand_env.settings import check_int, check_list, check_type
 
 SHARED = ("steps", "max_cycles", "start", "mechanism_starts")
@@ -41,10 +40,9 @@ class Fixed:
     @classmethod
     def of(cls, source: Any) -> "Fixed":
         """From anything that `make_seller` takes. A file is read now."""
-        content = opened(source)
-        if isinstance(content, str):
-            named = NamedSeller(content)
-            return cls(content, getattr(make_seller(content), "revision", 1), content, named)
+        content = load_seller(source)
+        if isinstance(source, str) and source in SELLERS:
+            return cls(source, getattr(content, "revision", 1), source, NamedSeller(source))
         if not isinstance(source, str | os.PathLike):
             return cls(type(content).__name__, id(content), content, None)
         path = Path(source).expanduser()
@@ -60,8 +58,8 @@ class Fixed:
         if isinstance(self.source, Policy):
             own = seats_of(self.source)[min(seat, self.source.market.n_sellers - 1)]
             stored = own._replace(visits=None)
-        elif type(seller) is TableSeller:
-            stored = SeatPolicy(seller.chances, seller.view, "probabilities")
+        elif table := seller.traits.table:
+            stored = SeatPolicy(table.probabilities, table.view, "probabilities")
         return FixedSeat(seller, stored, rng)
 
 

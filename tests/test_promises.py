@@ -28,7 +28,12 @@ def arguments(name, function):
         yield f"{name} {where} {p.name}{default}"
 
 
-def interface():
+def members(kind, inherited):
+    owners = reversed(kind.__mro__) if inherited else [kind]
+    return {name: item for owner in owners for name, item in vars(owner).items()}
+
+
+def interface(inherited=False):
     """A line for each public name, argument and flag."""
     for module in map(importlib.import_module, PUBLIC):
         for short in module.__all__:
@@ -36,10 +41,14 @@ def interface():
             yield name
             if callable(value) and not (isinstance(value, type) and issubclass(value, Exception)):
                 yield from arguments(name, value)
-            for member, item in vars(value).items() if isinstance(value, type) else ():
+            for member, item in (
+                members(value, inherited).items() if isinstance(value, type) else ()
+            ):
                 if not member.startswith("_") and inspect.isroutine(item):
                     yield f"{name}.{member}"
-                    if callable(item):
+                    if (callable(item) and not inspect.ismethoddescriptor(item)) or isinstance(
+                        item, staticmethod
+                    ):
                         yield from arguments(f"{name}.{member}", item)
     for command, kind in commands().items():
         for field in dataclasses.fields(kind):
@@ -50,7 +59,7 @@ def interface():
 
 def test_the_public_interface_only_grows():
     promised, now = set((STORED / "interface.txt").read_text().splitlines()), set(interface())
-    assert not promised - now, "these were promised"
+    assert not promised - set(interface(inherited=True)), "these were promised"
     assert not now - promised, "add these to tests/stored/interface.txt, or keep them private"
 
 

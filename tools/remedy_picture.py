@@ -7,7 +7,7 @@ import numpy as np
 from bertrand_env import make_market
 from bertrand_env.market.history import flat_history
 from bertrand_env.sellers import Trigger
-from bertrand_env.simulation.paths import FREE
+from bertrand_env.simulation.simulation import FREE
 from bertrand_lab.diagnostics import Lineup
 from bertrand_lab.report import style
 from bertrand_lab.report.document import image

@@ -19,6 +19,7 @@ from bertrand_env.rules.period import (
     advance,
     append,
     begin,
+    constrain,
     draw_history,
     observe,
     posted_index,
@@ -26,7 +27,6 @@ from bertrand_env.rules.period import (
 )
 from bertrand_env.rules.stage import NOBODY, profit, realized_price
 from bertrand_env.rules.strategic import HISTORY
-from bertrand_env.rules.timing import hold_prices
 
 Step = Callable[[Any, int, Play, Now], Any]
 
@@ -180,8 +180,7 @@ def training_loop(
 
             for seat in range(n_sellers):
                 choose(states, seat, play, now)
-            if play.alternating:
-                hold_prices(play.history, play.posted, episode_period)
+            constrain(trading.stage, episode_period, play.history, play.posted)
             draw = trading.ties.random() if draws_matter else 0.0
             try_others(allocate, trading, play, other, draw)
             row = trade(allocate, trading, play, play.history, play.memory, play.posted, draw)

@@ -23,8 +23,7 @@ from agents.training.steps import LearnerState, RuleState, learner_steps, rule_s
 from bertrand_env import Market, Seller, View
 from bertrand_env.market.view import view_rules
 from bertrand_env.named_values import NamedValues, named_values
-from bertrand_env.sellers.base import RuleSeller, checked_post, follows_rule
-from bertrand_env.sellers.real_prices import RealPriceSeller
+from bertrand_env.sellers.base import checked_post
 from bertrand_env.sellers.seat_policy import SeatPolicy
 from bertrand_env.settings import check_int
 
@@ -180,13 +179,13 @@ class FixedSeat(Seat):
             stored,
             rng,
         )
-        self.in_python = not (isinstance(seller, RuleSeller) and follows_rule(seller))
+        self.in_python = seller.traits.rule is None
 
     def sit(self, place: Place) -> Seated:
         seller, market = self._seller, place.market
-        if isinstance(seller, RuleSeller) and not self.in_python:
-            state = RuleState(seller.terms(market, place.number), np.zeros(1, np.int64), self._rng)
-            return Seated(rule_steps(seller.rule), state)
+        if rule := seller.traits.rule:
+            state = RuleState(rule.terms(market, place.number), np.zeros(1, np.int64), self._rng)
+            return Seated(rule_steps(rule.rule), state)
 
         def reset() -> float:
             seller.reset(market, place.number, self._rng)
@@ -206,5 +205,4 @@ class FixedSeat(Seat):
         return self._stored
 
     def close(self) -> None:
-        if isinstance(self._seller, RealPriceSeller):
-            self._seller.close()
+        self._seller.close()

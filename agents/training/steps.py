@@ -9,9 +9,15 @@ import numpy as np
 from agents.agent import Transition
 from agents.training.state import PROFITS, Learned, Now, Play, Steps
 from bertrand_env.named_values import NamedValues
-from bertrand_env.rules.period import HOLDER, ViewRules, observe, observed_profit, posted_index
-from bertrand_env.rules.timing import may_move
-from bertrand_env.sellers.base import Terms
+from bertrand_env.rules.period import (
+    HOLDER,
+    ViewRules,
+    may_move,
+    observe,
+    observed_profit,
+    posted_index,
+)
+from bertrand_env.sellers.base import Params
 
 
 class BadAction(Exception):
@@ -133,7 +139,7 @@ def learner_steps(
 class RuleState(NamedTuple):
     """A `RuleSeller` in its seat."""
 
-    terms: Terms
+    params: Params
     memory: np.ndarray
     rng: np.random.Generator
 
@@ -147,7 +153,7 @@ def rule_steps(rule: Callable[..., int]) -> Steps:
 
     def choose(own: RuleState, seat: int, play: Play, now: Now) -> None:
         holder, draw = play.memory[HOLDER], own.rng.random()
-        play.posted[seat] = rule(own.terms, play.history, seat, holder, own.memory, draw)
+        play.posted[seat] = rule(own.params, play.history, seat, holder, own.memory, draw)
 
     def finish(own: RuleState, seat: int, play: Play, now: Now) -> Learned:
         return Learned(0.0, 0, True)

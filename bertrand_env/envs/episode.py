@@ -8,11 +8,10 @@ from gymnasium.error import ResetNeeded
 
 from bertrand_env.envs.options import Options
 from bertrand_env.market.view import view_rules
-from bertrand_env.randomness import Streams
-from bertrand_env.rules.period import observe, observed_profit, posted_index
+from bertrand_env.rules.period import observe, posted_index
 from bertrand_env.rules.stage import NOBODY
 from bertrand_env.settings import check_int
-from bertrand_env.simulation.game import Game, Outcome
+from bertrand_env.simulation.game import Outcome, SeatedGame
 
 Observation = np.int64 | np.ndarray
 
@@ -41,9 +40,9 @@ class Episode:
         states: The id of the state that each seller is in.
     """
 
-    def __init__(self, game: Game, observers: Observers, rngs: Streams) -> None:
+    def __init__(self, game: SeatedGame, observers: Observers) -> None:
         self.game, self.market = game, game.market
-        self._observers, self._rngs = observers, rngs
+        self._observers = observers
         posted = list(game.history[-1])
         spot = self.market.spot([self.market.prices[index] for index in posted])
         self.outcome = Outcome(
@@ -75,11 +74,7 @@ class Episode:
 
     def step(self, posted: Sequence[int]) -> None:
         """Play one period at these price indices."""
-        self.outcome = self.game.step(posted, self._rngs.ties.random())
-        self.rewards = self.outcome.profits
-        if noise := self.market.profit_noise:
-            draw = self._rngs.noise.random
-            self.rewards = [observed_profit(profit, noise, draw()) for profit in self.rewards]
+        self.outcome, self.rewards = self.game.trade(posted)
         self._look()
 
     def _look(self) -> None:

@@ -10,18 +10,18 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from bertrand_env.envs.episode import NotPlaying, Observers
-from bertrand_env.envs.opponents import close_opponents
 from bertrand_env.envs.options import Options, history_option
 from bertrand_env.envs.seeding import Seeded
 from bertrand_env.market.history import checked_history, flat_history
 from bertrand_env.market.view import check_size
+from bertrand_env.randomness import streams
 from bertrand_env.rules.period import observed_profit
 from bertrand_env.rules.stage import NOBODY
 from bertrand_env.rules.strategic import HISTORY
 from bertrand_env.sellers.base import Seller
 from bertrand_env.settings import InputError, one_of
-from bertrand_env.simulation.batch import Batch
-from bertrand_env.simulation.batch_seller import BatchSeller
+from bertrand_env.simulation.batch import trade_once
+from bertrand_env.simulation.simulation import FREE, Simulation
 
 MAX_MARKETS = 10**6
 Infos = dict[str, Any]
@@ -64,12 +64,10 @@ class ManyMarkets(Seeded, VectorEnv[Any, Any, Any]):
         self._seats, self._opponents = seats, opponents
         self._random_start = options.episodes.start == "random"
         self._observers = Observers(options)
-        self._batch = Batch(market, num_envs, with_surplus=False)
-        self._batch_sellers = [
-            BatchSeller(seller, self._batch, seat) for seat, seller in opponents.items()
-        ]
+        # The generators given here are replaced at the first reset.
+        self._simulation = Simulation(market, num_envs, opponents, streams(0), with_surplus=False)
+        self._batch = self._simulation.batch
         self._prices = np.array(market.prices)
-        self._spot_market = market.with_mechanism(None)
         self._started = np.zeros(num_envs, bool)
         # The last period of each market.
         self._realized_price = np.zeros(num_envs)
@@ -107,6 +105,7 @@ class ManyMarkets(Seeded, VectorEnv[Any, Any, Any]):
         if mask.shape != (self.num_envs,) or mask.dtype != bool:
             raise InputError(f"reset_mask must be {self.num_envs} booleans; got {mask!r}")
         self._seed_streams(seed)
+        self._simulation.rngs = self._streams
         self._restart(mask, None if histories is None else histories[mask])
         return self._look()
 
@@ -148,7 +147,8 @@ class ManyMarkets(Seeded, VectorEnv[Any, Any, Any]):
 
     def close_extras(self, **_: Any) -> None:
         """End any opponent's program."""
-        close_opponents(self._opponents.values())
+        for seller in self._opponents.values():
+            seller.close()
 
     def _checked_histories(self, given: Any) -> np.ndarray:
         shape, top = self._batch.histories.shape, self.market.n_prices - 1
@@ -184,14 +184,10 @@ class ManyMarkets(Seeded, VectorEnv[Any, Any, Any]):
     def _trade(self, actions: Sequence[np.ndarray]) -> np.ndarray:
         """Play a period, and return every seller's profit as a learner sees it."""
         batch = self._batch
-        posted = np.empty((self.num_envs, self.market.n_sellers), np.int64)
+        posted = np.full((self.num_envs, self.market.n_sellers), FREE, np.int64)
         for seat, chosen in zip(self._seats, actions, strict=True):
             posted[:, seat] = batch.indices(self._observers.rules[seat], seat, chosen)
-        for seller in self._batch_sellers:
-            posted[:, seller.seat] = seller.post()
-        outcomes = batch.step(posted, self._streams.ties.random(self.num_envs))
-        for seller in self._batch_sellers:
-            seller.record_sales(outcomes)
+        outcomes = self._simulation.step(posted)
         self._realized_price = outcomes.realized_price
         self._favoured, self._took_up = outcomes.favoured, outcomes.took_up
         if not self.market.profit_noise:
@@ -205,18 +201,11 @@ class ManyMarkets(Seeded, VectorEnv[Any, Any, Any]):
             histories = self._draw_histories((len(which), HISTORY, self.market.n_sellers))
         elif histories is None:
             histories = flat_history(self.market)
-        self._batch.restart(which, histories)
-        for seller in self._batch_sellers:
-            seller.restart(which, self._streams.opponents)
+        self._simulation.restart(which, histories)
         self._started[which] = True
-        self._realized_price[which] = self._spot_prices(self._batch.histories[which])
+        last_prices = self._batch.histories[which, -1]
+        self._realized_price[which] = trade_once(self.market, last_prices).realized_price
         self._favoured[which], self._took_up[which] = NOBODY, False
-
-    def _spot_prices(self, histories: np.ndarray) -> np.ndarray:
-        """The realized price of each history's last period, in a plain spot market."""
-        spot = Batch(self._spot_market, len(histories), expected=True)
-        spot.restart(np.arange(spot.size), histories)
-        return spot.step(histories[:, -1].copy(), np.zeros(spot.size)).realized_price
 
     def _for_all_seats(self, by_market: np.ndarray) -> np.ndarray:
         return self._arrange([by_market] * len(self._seats))

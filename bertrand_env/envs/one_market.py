@@ -13,7 +13,8 @@ from bertrand_env.envs.rendering import Frame, Screen
 from bertrand_env.envs.seeding import Seeded
 from bertrand_env.market.history import checked_history, flat_history
 from bertrand_env.rules.period import draw_history
-from bertrand_env.simulation.game import Game
+from bertrand_env.sellers.base import Seller
+from bertrand_env.simulation.game import SeatedGame
 
 FRAMES_KEPT = 60
 
@@ -36,6 +37,7 @@ class OneMarket(Seeded):
         self.state_space = options.state_space()
         self._random_start = options.episodes.start == "random"
         self._observers = Observers(options)
+        self._opponents: dict[int, Seller] = {}
         self._episode: Episode | None = None
         self._frames: collections.deque[Frame] = collections.deque(maxlen=FRAMES_KEPT)
         self._screen = Screen(self.market, self.views)
@@ -47,7 +49,9 @@ class OneMarket(Seeded):
         self._seed_streams(seed)
         if given is None:
             draw_history(history, market.n_prices, self._random_start, self._streams.resets)
-        self._episode = episode = Episode(Game(market, history), self._observers, self._streams)
+        game = SeatedGame(market, history, self._opponents, self._streams)
+        game.reset_sellers()
+        self._episode = episode = Episode(game, self._observers)
         self._frames.clear()
         if self.render_mode is not None:
             self._show(Frame(0, episode.outcome, episode.states, actions=()))
@@ -105,5 +109,7 @@ class OneMarket(Seeded):
         return self._screen.render(mode, self._frames)
 
     def close(self) -> None:
-        """Close the window, if there is one."""
+        """Close the window, if there is one, and end any opponent's program."""
         self._screen.close()
+        for seller in self._opponents.values():
+            seller.close()

@@ -11,6 +11,8 @@ from bertrand_env.market.keywords import make_market, market_keywords
 from bertrand_env.market.market import Market
 from bertrand_env.market.view import View, check_size
 from bertrand_env.rules.strategic import HISTORY
+from bertrand_env.sellers.base import Seller
+from bertrand_env.sellers.catalogue import TRAINED, make_sellers
 from bertrand_env.settings import InputError, Settings, one_of, setting
 
 RENDER_MODES = ["ansi", "rgb_array", "human"]
@@ -58,6 +60,15 @@ class Options:
                 )
             own[name] = value[seat] if one_each else value
         return View(**own)
+
+    def opponents(self, opponent: object, seat: int) -> dict[int, Seller]:
+        """Make a seller for every seat but `seat`. None stands for the shipped DQN."""
+        others = [other for other in range(self.market.n_sellers) if other != seat]
+        if isinstance(opponent, list | tuple):
+            opponent = [TRAINED if each is None else each for each in opponent]
+        return make_sellers(
+            "opponent", TRAINED if opponent is None else opponent, self.market, others
+        )
 
     def observation_space(self, seat: int) -> spaces.Space[Any]:
         """State ids, or their one-hot vectors."""

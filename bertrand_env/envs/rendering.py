@@ -9,8 +9,8 @@ import numpy as np
 
 from bertrand_env.market.market import Market
 from bertrand_env.market.view import View
+from bertrand_env.rules.period import may_move
 from bertrand_env.rules.stage import NOBODY
-from bertrand_env.rules.timing import may_move
 from bertrand_env.simulation.game import Outcome
 
 if TYPE_CHECKING:

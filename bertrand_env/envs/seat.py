@@ -7,10 +7,8 @@ import gymnasium
 
 from bertrand_env.envs.episode import Observation
 from bertrand_env.envs.one_market import OneMarket
-from bertrand_env.envs.opponents import close_opponents, seat_opponents
 from bertrand_env.envs.options import METADATA, Options
 from bertrand_env.envs.time_limit import limit_given_to_make, with_time_limit
-from bertrand_env.sellers.base import checked_post
 from bertrand_env.settings import check_int
 
 
@@ -30,7 +28,7 @@ class SeatEnv(OneMarket, gymnasium.Env[Any, Any]):
         options = Options(**with_time_limit(settings, limit_given_to_make(sys._getframe(1))))
         super().__init__(options)
         self.seat = check_int("seat", seat, 0, self.market.n_sellers - 1)
-        self._opponents = seat_opponents(opponent, self.market, self.seat)
+        self._opponents = options.opponents(opponent, self.seat)
         self.observation_space = options.observation_space(self.seat)
         self.action_space = options.action_space(self.seat)
 
@@ -39,23 +37,12 @@ class SeatEnv(OneMarket, gymnasium.Env[Any, Any]):
     ) -> tuple[Observation, dict[str, Any]]:
         """Open an episode, from `options["history"]` if given. Returns the observation and info."""
         episode = self._begin(seed, options)
-        for seat, seller in self._opponents.items():
-            seller.reset(self.market, seat, self._streams.opponents)
         return episode.observation(self.seat), episode.info(self.seat)
 
     def step(self, action: int) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Play one period. Returns the observation, the profit, False, truncated and the info."""
         episode, own = self._in_play(), self.seat
-        game, seats = episode.game, range(self.market.n_sellers)
-        posted = [episode.index_for(own, action)] * len(seats)
-        for seat, seller in self._opponents.items():
-            posted[seat] = checked_post(seller, self.market, game.history, game.holder)
-        truncated = self._play(episode, posted, [action if seat == own else None for seat in seats])
-        for seat, seller in self._opponents.items():
-            seller.record_sales(episode.outcome.quantities[seat], episode.outcome.profits[seat])
+        posted = episode.game.ask(episode.index_for(own, action))
+        actions = [action if seat == own else None for seat in range(len(posted))]
+        truncated = self._play(episode, posted, actions)
         return episode.observation(own), episode.rewards[own], False, truncated, episode.info(own)
-
-    def close(self) -> None:
-        """Close the window, and end any opponent's program."""
-        super().close()
-        close_opponents(self._opponents.values())

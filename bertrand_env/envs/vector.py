@@ -9,7 +9,6 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from bertrand_env.envs.many_markets import MAX_MARKETS, ManyMarkets
-from bertrand_env.envs.opponents import seat_opponents
 from bertrand_env.envs.options import Options
 from bertrand_env.envs.time_limit import with_time_limit
 from bertrand_env.settings import InputError, check_int
@@ -39,7 +38,7 @@ class SeatVectorEnv(ManyMarkets):
         options = Options(**with_time_limit(settings, max_episode_steps))
         num_envs = check_int("num_envs", num_envs, 1, MAX_MARKETS)
         self.seat = check_int("seat", seat, 0, options.market.n_sellers - 1)
-        opponents = seat_opponents(opponent, options.market, self.seat)
+        opponents = options.opponents(opponent, self.seat)
         super().__init__(num_envs, options, [self.seat], opponents, autoreset_mode)
         self.single_observation_space = options.observation_space(self.seat)
         self.single_action_space = options.action_space(self.seat)

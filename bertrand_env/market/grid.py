@@ -1,5 +1,6 @@
 """The prices that sellers can post, and how far one of the paper's steps reaches among them."""
 
+import bisect
 import functools
 import math
 from collections.abc import Sequence
@@ -35,6 +36,13 @@ def ticked_prices(low: float, tick: float, count: int) -> tuple[float, ...]:
     prices = low + tick * np.arange(count)
     decimals = 13 - math.ceil(math.log10(prices[-1]))
     return tuple(prices.round(decimals).tolist())
+
+
+def nearest_index(prices: Sequence[float], price: float) -> int:
+    """Find the nearest of some sorted prices. Halfway goes down, whatever a float's last digits."""
+    above = bisect.bisect_left(prices, price, 1, len(prices) - 1)
+    halfway = prices[above - 1] + (0.5 + 1e-6) * (prices[above] - prices[above - 1])
+    return above if price > halfway else above - 1
 
 
 def step_of_gap(prices: Sequence[float], gap: float) -> float:

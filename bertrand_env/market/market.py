@@ -158,9 +158,7 @@ class Market(Settings):
 
     def nearest_index(self, price: float) -> int:
         """The grid index whose price is nearest to `price`; the lower one if two are."""
-        price = check_float("price", price)
-        above = min(bisect.bisect_left(self.prices, price), self.n_prices - 1)
-        return min(max(above - 1, 0), above, key=lambda index: abs(self.prices[index] - price))
+        return grid.nearest_index(self.prices, check_float("price", price))
 
     def shifted(self, index: int, steps: int) -> int:
         """The nearest grid index that is at least so many of `step` away from `index`.
@@ -198,6 +196,7 @@ class Market(Settings):
     def stage(self) -> Stage:
         """The one-period game on the grid, in the form that the rules and mechanisms take."""
         stage = self._game if self.price_grid == "fixed" else self._game_on(self.prices)
+        stage = stage._replace(alternating=self.alternating)
         if not has_real_prices(self):
             return stage._replace(positions=range(self.n_prices))
         positions = grid.positions(self.prices, self.step)
@@ -206,6 +205,9 @@ class Market(Settings):
     def __getstate__(self) -> dict[str, Any]:
         """The settings alone: what follows from them can be large, and is worked out again."""
         return super().settings()
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "Market":
+        return self  # it never changes
 
     def _set(self, **settings: Any) -> None:
         vars(self).update(settings)

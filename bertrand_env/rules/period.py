@@ -1,4 +1,12 @@
-"""One period of play: what a seller sees, what its action posts, and how the market moves on."""
+"""One period of play, in four stages.
+
+1. *Ask.* Each seller observes a state, and its action names a price: `observe`, `posted_index`.
+2. *Constrain.* A price that may not be posted is replaced: `constrain`.
+3. *Allocate.* The mechanism divides the buyers among the sellers: its `allocate`.
+4. *Record.* The prices that stood join the history: `append`.
+
+`play_period` runs the last three.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -89,6 +97,19 @@ def append(history: History, posted: Posted) -> None:
         history[HISTORY - 1][i] = posted[i]
 
 
+def may_move(alternating: bool, period: int, seat: int, n_sellers: int) -> bool:
+    """Everyone may, unless moves alternate: then the seats take turns, from seat 0 in period 0."""
+    return not alternating or period % n_sellers == seat
+
+
+def constrain(stage: Stage, period: int, history: History, posted: Counters) -> None:
+    """Turn the prices asked for into those that stand. A seller off its turn keeps its price."""
+    if stage.alternating:
+        for seat in range(len(posted)):
+            if not may_move(True, period, seat, len(posted)):
+                posted[seat] = history[HISTORY - 1][seat]
+
+
 def open_ledger(stage: Stage, sales: Sales, draw: float) -> float:
     """Clear the ledger and pick the period's demand shock. Returns what is left of the draw.
 
@@ -120,7 +141,7 @@ def advance(
     draw: float,
     sales: Sales,
 ) -> tuple[int, bool]:
-    """Trade at the `posted` indices, then append them to the history.
+    """Allocate the buyers at the prices that stand, and record those in the history.
 
     Returns the seller that the mechanism favoured, or NOBODY, and whether it won that this period.
     """
@@ -129,3 +150,19 @@ def advance(
     favoured = allocate(rules, stage, history, posted, memory, tie_draw, sales)
     append(history, posted)
     return favoured, favoured != NOBODY and favoured != inherited
+
+
+def play_period(
+    allocate: Allocate,
+    rules: NamedValues,
+    stage: Stage,
+    history: History,
+    memory: Counters,
+    period: int,
+    posted: Counters,
+    draw: float,
+    sales: Sales,
+) -> tuple[int, bool]:
+    """Constrain the `posted` indices in place, and then `advance`, whose result this returns."""
+    constrain(stage, period, history, posted)
+    return advance(allocate, rules, stage, history, memory, posted, draw, sales)

@@ -41,6 +41,7 @@ class Stage(NamedTuple):
     table: Rows = ((0.0,),)  # of a TABULATED demand
     positions: Sequence[int] = ()  # each price's distance from the lowest, in whole numbers
     step_size: int = 1  # the difference in position that makes one of the paper's steps
+    alternating: bool = False  # sellers take turns to change price
 
 
 class Sales(NamedTuple):

@@ -10,6 +10,7 @@ from bertrand_env.files import cache_folder, write_whole
 from bertrand_env.sellers.base import Seller
 from bertrand_env.sellers.price_function import PriceFile
 from bertrand_env.sellers.program import Program
+from bertrand_env.sellers.real_prices import TIMEOUT
 from bertrand_env.sellers.scripted import Match, Monopoly, Nash, Random, Trigger, Undercut
 from bertrand_env.settings import InputError, registered
 
@@ -33,9 +34,9 @@ def _receipt(digest: str) -> Path:
     return cache_folder() / "run-before" / digest
 
 
-def algorithm_in(path: Path) -> Seller:
+def algorithm_in(path: Path, timeout: float = TIMEOUT) -> Seller:
     """The seller in a Python file or a program that the user has named, and so chosen to run."""
-    seller = PriceFile(path) if path.suffix.lower() == ".py" else Program(path)
+    seller = (PriceFile if path.suffix.lower() == ".py" else Program)(path, timeout)
     digest = _digest_of(path)
     _run_in_this_process.add(digest)
     with contextlib.suppress(OSError):

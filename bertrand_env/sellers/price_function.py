@@ -1,6 +1,7 @@
 """A pricing algorithm written in Python: a function `price(past)`, or a file that defines one."""
 
 import ast
+import dataclasses
 import functools
 import inspect
 import io
@@ -17,6 +18,7 @@ import numpy as np
 
 from bertrand_env.files import PathLike, as_path
 from bertrand_env.market.market import Market
+from bertrand_env.sellers.base import Traits
 from bertrand_env.sellers.real_prices import START_UP, TIMEOUT, Past, RealPriceSeller, SellerError
 from bertrand_env.settings import InputError
 from bertrand_env.usercode.time_limit import TimeIsUp, within
@@ -26,10 +28,19 @@ MODULE_NAME = "bertrand_price_file"
 
 
 def takes_past(function: Callable[..., object]) -> bool:
-    """Whether a function is a `price(past)`, and not a `function(history, seat)`."""
-    if not _accepts(function, 1):
-        return False
-    return not _accepts(function, 2) or "past" in inspect.signature(function).parameters
+    """Tell a `price(past)` from a `function(history, seat)`.
+
+    A function that can take one argument or two is judged by the names that it uses.
+    """
+    if not _accepts(function, 1) or not _accepts(function, 2):
+        return _accepts(function, 1)
+    parameters = inspect.signature(function).parameters
+    if parameters.keys() & {"past", "history", "seat"}:
+        return "past" in parameters
+    names = getattr(getattr(function, "__code__", None), "co_names", ())
+    reads_past = any(field.name in names for field in dataclasses.fields(Past))
+    cannot_be_a_seat = any(isinstance(each.default, float) for each in [*parameters.values()][1:2])
+    return reads_past or cannot_be_a_seat or getattr(function, "__name__", "") == "price"
 
 
 def _accepts(function: Callable[..., object], count: int) -> bool:
@@ -147,6 +158,11 @@ class PriceFile(PriceFunction):
                 problem = "it is not UTF-8 text; save it again in that encoding"
             raise SellerError(self.name, problem, getattr(error, "lineno", None)) from None
         self._load()  # so that a broken file is refused before any play
+
+    @property
+    def traits(self) -> Traits:
+        """A clone runs the file afresh, so it does not have the globals that play has changed."""
+        return super().traits._replace(forks=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_function": _not_loaded}  # each copy runs the file for itself

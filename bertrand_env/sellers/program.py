@@ -21,6 +21,7 @@ from typing import IO
 
 from bertrand_env.rules.arrays import History
 from bertrand_env.rules.strategic import HISTORY
+from bertrand_env.sellers.base import Traits
 from bertrand_env.sellers.real_prices import START_UP, TIMEOUT, Past, RealPriceSeller, SellerError
 from bertrand_env.settings import InputError
 from bertrand_env.usercode.time_limit import TimeIsUp, within
@@ -182,6 +183,11 @@ class Program(RealPriceSeller):
         files = [Path(word).resolve() for word in reversed(words) if os.path.isfile(word)]
         self.path = files[0] if files else None
         self._connection = _Connection(words, os.getcwd())
+
+    @property
+    def traits(self) -> Traits:
+        """A program may keep what it remembers under the game's number, out of a clone's reach."""
+        return super().traits._replace(forks=False)
 
     def ask(self, past: Past) -> object:
         """Send the program one request, and keep the memory that comes back with its price."""

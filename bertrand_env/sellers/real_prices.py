@@ -1,6 +1,6 @@
 """Sellers that think in money, not in grid indices: what they know, and how a price is posted."""
 
-import bisect
+import copy
 import functools
 import math
 import numbers
@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from bertrand_env.market.grid import nearest_index
 from bertrand_env.market.market import Market
 from bertrand_env.rules.arrays import History
-from bertrand_env.sellers.base import Seller
+from bertrand_env.sellers.base import Seller, Traits, parts_of
 from bertrand_env.settings import InputError, check_float
 
 TIMEOUT = 10.0
@@ -53,7 +54,7 @@ class Past:
 
     Attributes:
         cost: The seller's cost of one unit.
-        rng: The source of all its chance, so that a path can be played again.
+        rng: Its source of random numbers, so that a path can be played again.
         own: The seller's price in each period.
         rivals: In each period, the price of each other seller, in seat order.
         quantities: What the seller sold in each period.
@@ -70,6 +71,15 @@ class Past:
     profits: list[float] = field(default_factory=list)
     memory: dict[Any, Any] = field(default_factory=dict)
     period: int = 0
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "Past":
+        """Past periods never change, so copies share them, and a long past is quick to copy."""
+        twin = copy.copy(self)
+        for name in ("own", "rivals", "quantities", "profits"):
+            periods = getattr(self, name)
+            memo.setdefault(id(periods), list(periods))
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
 
 
 @dataclass
@@ -94,13 +104,6 @@ def _tidy(price: float) -> float:
     return float(f"{price:.12g}")
 
 
-def nearest_price_index(prices: Sequence[float], price: float) -> int:
-    """The index of the nearest price. Halfway goes down, whatever the floats' last digits say."""
-    above = bisect.bisect_left(prices, price, 1, len(prices) - 1)
-    halfway = prices[above - 1] + (0.5 + 1e-6) * (prices[above] - prices[above - 1])
-    return above if price > halfway else above - 1
-
-
 class RealPriceSeller(Seller):
     """A seller whose `ask` gives a price in money, which is posted at the nearest grid price.
 
@@ -122,8 +125,10 @@ class RealPriceSeller(Seller):
         """The line of the algorithm's source that gave its last answer, if that is known."""
         return None
 
-    def close(self) -> None:
-        """End whatever the seller started. It starts again if it is asked again."""
+    @property
+    def traits(self) -> Traits:
+        """It thinks in money, and is told its sales."""
+        return super().traits._replace(real_prices=True)
 
     def reset(self, market: Market, seat: int, rng: np.random.Generator) -> None:
         """Take a seat with an empty past.
@@ -166,7 +171,7 @@ class RealPriceSeller(Seller):
     def _index_of(self, answer: object) -> int:
         price, grid = _as_float(answer), self.market.prices
         if grid[0] <= price <= grid[-1]:
-            index = nearest_price_index(grid, price)
+            index = nearest_index(grid, price)
             self.rounding.largest = max(self.rounding.largest, abs(price - grid[index]))
             return index
         self._check_off_grid(answer)
@@ -195,6 +200,12 @@ class RealPriceSeller(Seller):
         else:
             problem = f"a price must be a finite number, not negative; got {reprlib.repr(answer)}"
         raise SellerError(self.name, problem, self.line_of_answer(self._past), self._period)
+
+
+def algorithms_in(seller: Seller) -> list[RealPriceSeller]:
+    """Return the algorithms in real prices that a seller is, or holds."""
+    own = [seller] if isinstance(seller, RealPriceSeller) else []
+    return own + [each for part in parts_of(seller) for each in algorithms_in(part)]
 
 
 def _as_float(answer: object) -> float:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bertrand_env.market.market import Market
+from bertrand_env.market.view import View
 from bertrand_env.rules.arrays import Counters, History
 from bertrand_env.rules.strategic import HISTORY, rival_index
-from bertrand_env.sellers.base import RuleSeller
+from bertrand_env.sellers.base import RuleSeller, Traits, overrides
 from bertrand_env.settings import InputError, check_int, check_list
 
 
@@ -16,8 +17,19 @@ def _on_grid(name: str, index: int, market: Market) -> int:
     return check_int(name, index, 0, market.n_prices - 1)
 
 
+def _memoryless(traits: Traits, seller: RuleSeller, base: type) -> Traits:
+    """Add that a price follows from the last prices alone, if the rule is still that of `base`."""
+    if traits.rule is None or overrides(seller, base, "rule"):
+        return traits
+    return traits._replace(random=False, remembers=False, view=View("prices", 1, "absolute"))
+
+
 class Match(RuleSeller):
     """Posts the rival's last price."""
+
+    @property
+    def traits(self) -> Traits:
+        return _memoryless(super().traits, self, Match)
 
     @staticmethod
     def rule(
@@ -37,7 +49,7 @@ class Hold(RuleSeller):
     """Draws one price for each episode, and posts it whatever the rival does.
 
     Args:
-        indices: The price indices to draw from, with equal chance.
+        indices: The price indices to draw from, each equally likely.
     """
 
     def __init__(self, indices: Sequence[int]) -> None:
@@ -61,6 +73,10 @@ class Hold(RuleSeller):
 
 class Nash(RuleSeller):
     """Posts the grid price nearest its one-shot Nash price."""
+
+    @property
+    def traits(self) -> Traits:
+        return _memoryless(super().traits, self, Nash)
 
     def terms(self, market: Market, seat: int) -> int:
         return market.nearest_index(market.nash.prices[seat])
@@ -95,7 +111,7 @@ class Random(RuleSeller):
         return np.full(self.market.n_prices, 1 / self.market.n_prices)
 
 
-class TriggerTerms(NamedTuple):
+class TriggerParams(NamedTuple):
     """What a trigger needs to know in its seat."""
 
     high: np.ndarray  # every seller's collusive index
@@ -120,7 +136,7 @@ class Trigger(RuleSeller):
     def __init__(self, periods: int = 5, high: int | None = None, low: int | None = None) -> None:
         self.periods, self.high, self.low = check_int("periods", periods, 1), high, low
 
-    def terms(self, market: Market, seat: int) -> TriggerTerms:
+    def terms(self, market: Market, seat: int) -> TriggerParams:
         """Its prices in this market and seat."""
         if self.high is None:
             high = [Monopoly().terms(market, each) for each in range(market.n_sellers)]
@@ -128,11 +144,16 @@ class Trigger(RuleSeller):
             high = [_on_grid("high", self.high, market)] * market.n_sellers
         low = Nash().terms(market, seat) if self.low is None else _on_grid("low", self.low, market)
         round_length = market.n_sellers if market.alternating else 1
-        return TriggerTerms(np.array(high), low, self.periods, round_length)
+        return TriggerParams(np.array(high), low, self.periods, round_length)
 
     @staticmethod
     def rule(
-        terms: TriggerTerms, history: History, seat: int, holder: int, memory: Counters, draw: float
+        terms: TriggerParams,
+        history: History,
+        seat: int,
+        holder: int,
+        memory: Counters,
+        draw: float,
     ) -> int:
         """`memory[0]` counts the punishment still to come, or below 0 the collusive periods."""
         if memory[0] == -terms.round_length:

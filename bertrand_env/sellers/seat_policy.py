@@ -6,7 +6,7 @@ import numpy as np
 
 from bertrand_env.market.market import Market
 from bertrand_env.market.view import View
-from bertrand_env.sellers.base import Seller, copied
+from bertrand_env.sellers.base import Seller
 from bertrand_env.sellers.named import NamedSeller
 from bertrand_env.sellers.table import TableSeller
 from bertrand_env.settings import InputError, check_type, one_of
@@ -27,9 +27,11 @@ class SeatPolicy(NamedTuple):
         """A seller of its own that plays in this way, having learned in `market`."""
         if self.q is None:
             assert self.fixed is not None
-            return copied(self.fixed) if isinstance(self.fixed, Seller) else self.fixed.build()
-        chances = np.array(self.as_probabilities().q, np.float32, order="C")
-        return TableSeller(chances, self.view, market, self.q if self.kind == "values" else None)
+            return self.fixed.clone() if isinstance(self.fixed, Seller) else self.fixed.build()
+        probabilities = np.array(self.as_probabilities().q, np.float32, order="C")
+        return TableSeller(
+            probabilities, self.view, market, self.q if self.kind == "values" else None
+        )
 
     def as_probabilities(self) -> "SeatPolicy":
         """The same play, with any values turned into probabilities of 0 and 1."""

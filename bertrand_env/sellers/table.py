@@ -9,25 +9,39 @@ from bertrand_env.market.market import Market
 from bertrand_env.market.view import View, view_rules
 from bertrand_env.rules.arrays import Counters, History
 from bertrand_env.rules.period import ViewRules, observe, posted_index
-from bertrand_env.sellers.base import RuleSeller, pick
+from bertrand_env.sellers.base import RuleSeller, Table, Traits, overrides, pick
 from bertrand_env.settings import InputError
 
 
-class TableTerms(NamedTuple):
+class TableParams(NamedTuple):
     """What a table seller's rule reads. Every table gives the same types, so loops can mix them."""
 
     view_rules: ViewRules
-    chances: np.ndarray
+    probabilities: np.ndarray
 
 
 class TableSeller(RuleSeller):
-    """One seat of a `Policy`. `q` is None where only its actions or their chances are known."""
+    """One seat of a `Policy`.
+
+    Attributes:
+        chances: Each action's probability in each state.
+        q: Each action's value in each state; None where only the probabilities are known.
+    """
 
     def __init__(
         self, chances: np.ndarray, view: View, trained_in: Market, q: np.ndarray | None = None
     ) -> None:
         self.chances = np.require(chances, np.float32, ["C_CONTIGUOUS", "WRITEABLE"])
         self.view, self.trained_in, self.q = view, trained_in, q
+        self._random = bool(self.chances.max(axis=1).min() < 1)
+
+    @property
+    def traits(self) -> Traits:
+        traits = super().traits._replace(trained_in=self.trained_in)
+        if traits.rule is None or overrides(self, TableSeller, "rule"):
+            return traits
+        table = Table(self.view, self.chances, self.q)
+        return traits._replace(random=self._random, remembers=False, view=self.view, table=table)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "TableSeller":
         twin = copy.copy(self)  # the tables never change, so copies share them
@@ -35,7 +49,7 @@ class TableSeller(RuleSeller):
         vars(twin).update(copy.deepcopy(rest, memo))
         return twin
 
-    def terms(self, market: Market, seat: int) -> TableTerms:
+    def terms(self, market: Market, seat: int) -> TableParams:
         needed = (self.view.n_states(market), self.view.n_actions(market))
         if self.chances.shape != needed:
             raise InputError(
@@ -50,18 +64,18 @@ class TableSeller(RuleSeller):
                 f"this seller knows {len(own)} prices from {own[0]:.4f} to {own[-1]:.4f}, and its "
                 "indices mean others on this market's grid; use the grid that it was trained on"
             )
-        return TableTerms(view_rules(self.view, market), self.chances)
+        return TableParams(view_rules(self.view, market), self.chances)
 
     @staticmethod
     def rule(
-        terms: TableTerms, history: History, seat: int, holder: int, memory: Counters, draw: float
+        terms: TableParams, history: History, seat: int, holder: int, memory: Counters, draw: float
     ) -> int:
         state = observe(terms.view_rules, history, seat, holder)
-        action = pick(terms.chances[state], draw)
+        action = pick(terms.probabilities[state], draw)
         return posted_index(terms.view_rules, action, history, seat)
 
     def probabilities(self, history: History, holder: int) -> np.ndarray:
-        view = self._terms.view_rules
+        view = self._params.view_rules
         row = self.chances[observe(view, history, self.seat, holder)].astype(float)
         indices = [posted_index(view, action, history, self.seat) for action in range(len(row))]
         return np.bincount(indices, row / row.sum(), self.market.n_prices)

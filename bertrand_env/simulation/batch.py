@@ -15,14 +15,13 @@ from bertrand_env.rules.period import (
     Allocate,
     Start,
     ViewRules,
-    advance,
     begin,
     observe,
+    play_period,
     posted_index,
 )
 from bertrand_env.rules.stage import Sales, Stage, profit, realized_price
 from bertrand_env.rules.strategic import HISTORY
-from bertrand_env.rules.timing import hold_prices
 from bertrand_env.simulation.arrays import can_compile, sales_arrays, stage_arrays
 
 LONG_LIVED = 20
@@ -62,7 +61,6 @@ class BatchState(NamedTuple):
     rules: NamedValues
     stage: Stage
     sales: Sales
-    alternating: bool
     histories: np.ndarray
     memory: np.ndarray
     periods: np.ndarray
@@ -75,12 +73,11 @@ def settle(
     stage, sales, posted = state.stage, state.sales, out.posted[row]
     if not len(posted) == len(sales.quantity) == state.histories.shape[2] == len(state.seats):
         raise AssertionError  # never, but now the compiler knows the lengths, and unrolls
-    if state.alternating:
-        hold_prices(state.histories[m], posted, state.periods[m])
-    state.periods[m] += 1
-    out.favoured[row], out.took_up[row] = advance(
-        allocate, state.rules, stage, state.histories[m], state.memory[m], posted, draw, sales
+    history, memory, period = state.histories[m], state.memory[m], state.periods[m]
+    out.favoured[row], out.took_up[row] = play_period(
+        allocate, state.rules, stage, history, memory, period, posted, draw, sales
     )
+    state.periods[m] += 1
     out.realized_price[row] = realized_price(stage, posted, sales)
     out.consumer_surplus[row] = sales.surplus[0]
     for seat in range(len(posted)):
@@ -151,7 +148,6 @@ class Batch:
             rules=market.mechanism.rules(),
             stage=stage_arrays(market),
             sales=sales_arrays(market, expected, with_surplus),
-            alternating=market.alternating,
             histories=self.histories,
             memory=self.memory,
             periods=self.periods,
@@ -192,3 +188,13 @@ class Batch:
         offsets: Any = np.array(view.offsets)
         _index_all(view._replace(offsets=offsets), self.histories, seat, indices)
         return indices
+
+
+def trade_once(market: Market, posted: np.ndarray) -> Outcomes:
+    """Trade at each row of price indices in the plain spot market, for expected demand.
+
+    Every price stands, whoever's turn it is.
+    """
+    batch = Batch(market.with_mechanism(None), len(posted), expected=True)
+    batch.histories[:] = posted[:, None]
+    return batch.step(posted, np.zeros(len(posted)))

@@ -1,12 +1,13 @@
-"""One market in play, stepped on price indices."""
+"""One market in play, stepped in Python on price indices."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from bertrand_env.market.market import Market
-from bertrand_env.rules.period import HOLDER, advance, begin
+from bertrand_env.randomness import Streams
+from bertrand_env.rules.period import HOLDER, begin, may_move, observed_profit, play_period
 from bertrand_env.rules.stage import empty_sales, profit, realized_price
-from bertrand_env.rules.timing import hold_prices, may_move
+from bertrand_env.sellers.base import Seller, checked_post
 
 
 class Outcome(NamedTuple):
@@ -53,11 +54,17 @@ class Game:
         `draw`, uniform on [0, 1), picks the demand shock and breaks the mechanism's ties.
         """
         stage, sales, allocate = self.market.stage, self._sales, self.market.mechanism.allocate
-        if self._alternating:
-            posted = list(posted)
-            hold_prices(self.history, posted, self.period)
-        favoured, took_up = advance(
-            allocate, self._rules, stage, self.history, self.memory, posted, draw, sales
+        posted = list(posted)
+        favoured, took_up = play_period(
+            allocate,
+            self._rules,
+            stage,
+            self.history,
+            self.memory,
+            self.period,
+            posted,
+            draw,
+            sales,
         )
         self.period += 1
         profits = [profit(stage, sales, seat) for seat in range(len(posted))]
@@ -65,3 +72,42 @@ class Game:
         return Outcome(
             posted, profits, list(sales.quantity), price, sales.surplus[0], favoured, took_up
         )
+
+
+class SeatedGame(Game):
+    """A game with its generators, in which fixed `sellers` hold some seats or all.
+
+    A period is `ask`, which gathers the prices, and then `trade`.
+    """
+
+    def __init__(
+        self,
+        market: Market,
+        history: Sequence[Sequence[int]],
+        sellers: Mapping[int, Seller],
+        rngs: Streams,
+    ) -> None:
+        super().__init__(market, history)
+        self.sellers, self.rngs = sellers, rngs
+
+    def reset_sellers(self) -> None:
+        """Clear the sellers' memory, for a new episode."""
+        for seat, seller in self.sellers.items():
+            seller.reset(self.market, seat, self.rngs.opponents)
+
+    def ask(self, chosen: int = 0) -> list[int]:
+        """Return each seller's price index, with `chosen` in any seat that has no seller."""
+        posted = [chosen] * self.market.n_sellers
+        for seat, seller in self.sellers.items():
+            posted[seat] = checked_post(seller, self.market, self.history, self.holder)
+        return posted
+
+    def trade(self, posted: Sequence[int]) -> tuple[Outcome, Sequence[float]]:
+        """Play a period. Return its outcome, and the profits as learners see them, with noise."""
+        outcome = self.step(posted, self.rngs.ties.random())
+        for seat, seller in self.sellers.items():
+            seller.record_sales(outcome.quantities[seat], outcome.profits[seat])
+        if noise := self.market.profit_noise:
+            draw = self.rngs.noise.random
+            return outcome, [observed_profit(profit, noise, draw()) for profit in outcome.profits]
+        return outcome, outcome.profits

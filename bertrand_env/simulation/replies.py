@@ -3,7 +3,7 @@
 import numpy as np
 
 from bertrand_env.market.market import Market
-from bertrand_env.simulation.batch import Batch
+from bertrand_env.simulation.batch import trade_once
 
 MOST_PRICES = 1000
 
@@ -13,11 +13,9 @@ def mean_profits_by_price(market: Market, rivals: np.ndarray, seat: int) -> np.n
 
     A grid of over a thousand prices is thinned evenly to that many.
     """
-    batch = Batch(market.with_mechanism(None), len(rivals), expected=True)
-    batch.state = batch.state._replace(alternating=False)
     own_indices = np.linspace(0, market.n_prices - 1, min(market.n_prices, MOST_PRICES))
     means = []
     for own in own_indices.round().astype(int):
-        posted = np.ascontiguousarray(np.insert(rivals, seat, own, axis=1))
-        means.append(batch.step(posted, np.zeros(len(rivals))).profits[:, seat].mean())
+        posted = np.insert(rivals, seat, own, axis=1)
+        means.append(trade_once(market, posted).profits[:, seat].mean())
     return np.interp(np.arange(market.n_prices), own_indices, means)

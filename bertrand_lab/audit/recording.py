@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bertrand_env import InputError, Market
+from bertrand_env import InputError, Market, Seller
 from bertrand_env.market.history import flat_history
 from bertrand_env.randomness import streams
-from bertrand_env.sellers.base import checked_post, checked_probabilities, pick
+from bertrand_env.rules.arrays import History
+from bertrand_env.sellers.base import Wrapper, checked_probabilities, pick
 from bertrand_env.settings import check_int
-from bertrand_env.simulation.game import Game
+from bertrand_env.simulation.game import SeatedGame
 from bertrand_lab.audit.transcript import (
     WHY_PROBABILITIES,
     Transcript,
@@ -19,6 +20,22 @@ from bertrand_lab.audit.transcript import (
 from bertrand_lab.diagnostics import Lineup
 
 MAX_ROUNDS = 5_000_000
+
+
+class _Logged(Wrapper):
+    """A seller that writes the probabilities behind each price into the next row of `log`."""
+
+    def __init__(self, seller: Seller, log: np.ndarray) -> None:
+        super().__init__(seller)
+        self._rows = iter(log)
+
+    def post(self, history: History, holder: int) -> int:
+        row = next(self._rows)
+        reported = checked_probabilities(self.seller, self.market, history, holder)
+        if reported is None:
+            return super().post(history, holder)
+        row[:] = reported
+        return pick(reported, self.rng.random())
 
 
 def record(
@@ -43,31 +60,22 @@ def record(
     import registry  # noqa: F401  # it adds fictitious play to the sellers' catalogue
 
     lineup = Lineup(sellers, Market().with_mechanism(None) if market is None else market)
-    market, rngs = lineup.market, streams(seed)
+    market = lineup.market
     check_auditable(market, market.n_prices)
     rounds = check_int("rounds", rounds, 1, MAX_ROUNDS)
     check_int("rounds times prices", rounds * market.n_prices, 1, 15 * MAX_ROUNDS)
 
-    chances = np.zeros((market.n_sellers, rounds, market.n_prices))
+    probabilities = np.zeros((market.n_sellers, rounds, market.n_prices))
     posted = np.zeros((market.n_sellers, rounds), int)
     demand = np.zeros((market.n_sellers, rounds))
-    game = Game(market, flat_history(market))
-    for seat, seller in enumerate(lineup.sellers):
-        seller.reset(market, seat, rngs.opponents)
+    seated = {seat: _Logged(lineup.sellers[seat], probabilities[seat]) for seat in lineup.seats}
+    game = SeatedGame(market, flat_history(market), seated, streams(seed))
+    game.reset_sellers()
     for t in range(rounds):
-        for seat, seller in enumerate(lineup.sellers):
-            reported = checked_probabilities(seller, market, game.history, game.holder)
-            if reported is None:
-                posted[seat, t] = checked_post(seller, market, game.history, game.holder)
-            else:
-                chances[seat, t] = reported
-                posted[seat, t] = pick(reported, rngs.opponents.random())
-        outcome = game.step(posted[:, t].tolist(), rngs.ties.random())
-        demand[:, t] = outcome.quantities
-        for seat, seller in enumerate(lineup.sellers):
-            seller.record_sales(outcome.quantities[seat], outcome.profits[seat])
+        outcome, _ = game.trade(game.ask())
+        posted[:, t], demand[:, t] = outcome.posted, outcome.quantities
 
-    logged = [seat for seat in lineup.seats if chances[seat].any()]
+    logged = [seat for seat in lineup.seats if probabilities[seat].any()]
     if not logged:
         raise InputError(
             f"no seller reports probabilities; wrap one in Exploring. {WHY_PROBABILITIES}"
@@ -75,6 +83,6 @@ def record(
     shares = demand / whole_market(market)
     shares[np.isclose(shares, 1, rtol=0, atol=1e-9)] = 1.0  # rounding must not push one over
     return {
-        f"seller_{seat}": Transcript(lineup.prices, chances[seat], posted[seat], shares[seat])
+        f"seller_{seat}": Transcript(lineup.prices, probabilities[seat], posted[seat], shares[seat])
         for seat in logged
     }

@@ -11,11 +11,11 @@ from pathlib import Path
 
 import tyro
 
-from bertrand_env import InputError, Market, Policy
+from bertrand_env import InputError, Market, Policy, Seller
 from bertrand_env.files import check_writable
 from bertrand_env.market.keywords import changed_market
 from bertrand_env.mechanisms import OrderBook
-from bertrand_env.sellers import PriceFile, Program
+from bertrand_env.sellers import Program
 from bertrand_env.sellers.real_prices import TIMEOUT
 from bertrand_lab.cli.flags import MarketFlags, given
 from bertrand_lab.cli.output import Command, duration, note
@@ -52,9 +52,9 @@ def _ending_like_ctrl_c() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
-def _with_its_name(opened: object, name: str) -> object:
-    """An opened seller, or for a policy, which does not know its name, what the user typed."""
-    return name if isinstance(opened, Policy) else opened
+def _as_given(loaded: object, typed: str) -> object:
+    """A loaded algorithm or study, which knows its name; for anything else, what the user typed."""
+    return loaded if hasattr(loaded, "name") else typed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +78,7 @@ class Examine(Command):
     timeout: float | None = None
     """The seconds that it may take over one price; by default 10."""
     seed: int = 0
-    """For all chance; 0 stands for a policy's own seed."""
+    """For all random draws; 0 stands for a policy's own seed."""
     study: str | None = None
     """Which study, if the folder holds several; by default the last one run."""
     market: MarketFlags
@@ -94,11 +94,11 @@ class Examine(Command):
             check_writable(self.report)
         with _ending_like_ctrl_c(), contextlib.redirect_stdout(sys.stderr):
             source = self._source()
-            rivals = [self._opened(name) for name in self.rival]
+            rivals = [self._load(name) for name in self.rival]
             found = examine(
-                _with_its_name(source, self.source),
+                _as_given(source, self.source),
                 self._market([source, *rivals]),
-                list(map(_with_its_name, rivals, self.rival)) or None,
+                list(map(_as_given, rivals, self.rival)) or None,
                 seed=self.seed,
                 discount=self.discount,
                 periods=self.periods,
@@ -117,14 +117,12 @@ class Examine(Command):
             return open_results(Path(self.source), self.study)
         if self.study is not None:
             raise InputError(f"--study picks a study in a folder, and {self.source} is no folder")
-        return Program(self.source) if self.program else self._opened(self.source)
+        return Program(self.source) if self.program else self._load(self.source)
 
-    def _opened(self, name: str) -> object:
+    def _load(self, name: str) -> object:
         if " " in name.strip() and not Path(name).exists():
             raise InputError(f"there is no file {name!r}; if that is a command, add --program")
-        if name.lower().endswith(".py"):
-            return PriceFile(name, self.timeout or TIMEOUT)
-        return open_seller(Path(name))
+        return open_seller(Path(name), self.timeout or TIMEOUT)
 
     def _market(self, sources: list[object]) -> Market | None:
         """The default market of these sellers, changed by the flags; None if there are none."""
@@ -135,4 +133,5 @@ class Examine(Command):
             return None
         if OrderBook.pick(typed) and not typed.keys() & {"mechanism", "order_book"}:
             typed["order_book"] = True
-        return changed_market(default_market(sources), typed)
+        sellers = [each for each in sources if isinstance(each, Policy | Seller)]
+        return changed_market(default_market(sellers), typed)

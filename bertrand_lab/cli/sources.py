@@ -3,7 +3,9 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bertrand_env.sellers.catalogue import SELLERS, TRAINED, opened
+from bertrand_env import Policy, Seller
+from bertrand_env.sellers.catalogue import SELLERS, TRAINED, load_seller
+from bertrand_env.sellers.real_prices import TIMEOUT
 from bertrand_env.settings import one_of
 from bertrand_lab.studies.study import shipped_studies
 
@@ -24,10 +26,9 @@ def names_a_study(source: Path) -> bool:
     return source.is_dir() or (not source.exists() and str(source) in shipped_studies())
 
 
-def open_seller(source: Path) -> object:
-    """The policy or algorithm in a file, or else a name from the catalogue."""
-    if str(source) in SELLERS and not source.exists():
-        return str(source)
+def open_seller(source: Path, timeout: float = TIMEOUT) -> Policy | Seller | str:
+    """Load the seller that a command names. An unknown word may be a misspelt study."""
     if source.exists() or source.suffix or len(source.parts) > 1:
-        return opened(source)
-    return one_of("seller or study", str(source), [TRAINED, *SELLERS, *shipped_studies()])
+        return load_seller(source, timeout)
+    names = [TRAINED, *SELLERS, *shipped_studies()]
+    return load_seller(one_of("seller or study", str(source), names), timeout)

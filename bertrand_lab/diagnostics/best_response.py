@@ -9,7 +9,7 @@ import pandas as pd
 from bertrand_env.mechanisms import Mechanism
 from bertrand_env.randomness import streams
 from bertrand_env.simulation.batch import Outcomes
-from bertrand_env.simulation.paths import FREE
+from bertrand_env.simulation.simulation import FREE
 from bertrand_lab.diagnostics.decision_problem import DecisionProblem
 from bertrand_lab.diagnostics.lineup import DISCOUNT, Lineup, Sellers, as_lineup, discounted
 

@@ -11,10 +11,8 @@ from bertrand_env import InputError, Market, Seller
 from bertrand_env.market.view import move_offsets
 from bertrand_env.mechanisms import HOLDER, NOBODY, DynamicProminence, Mechanism, Prominence
 from bertrand_env.rules.strategic import HISTORY, STRONG_FOLLOW
-from bertrand_env.sellers.scripted import Match, Monopoly, Nash, Undercut
-from bertrand_env.sellers.table import TableSeller
-from bertrand_env.simulation.batch import Batch
-from bertrand_env.simulation.batch_seller import BatchSeller
+from bertrand_env.simulation.batch import Batch, trade_once
+from bertrand_env.simulation.simulation import BatchSeller
 from bertrand_lab.diagnostics.lineup import Lineup
 from bertrand_lab.diagnostics.tracks import LatestRun, RecentPrices, Tracks
 
@@ -39,11 +37,10 @@ class TooManyStates(InputError):
 
 def _periods_read(seller: Seller) -> int:
     """How many periods of prices decide a seller's next one, or STRATEGIC."""
-    if type(seller) in (Match, Undercut, Nash, Monopoly):
-        return 1
-    if type(seller) is not TableSeller or seller.chances.max(axis=1).min() < 1:
+    traits = seller.traits
+    if traits.view is None or traits.random or traits.remembers:
         raise TooManyStates("only greedy tables and rules without memory can be solved")
-    return max(seller.view.memory, 1) if seller.view.sees_prices else STRATEGIC
+    return max(traits.view.memory, 1) if traits.view.sees_prices else STRATEGIC
 
 
 def _tracks_of(lineup: Lineup, seat: int) -> list[Tracks]:
@@ -77,9 +74,7 @@ def _spot_profits(market: Market) -> np.ndarray:
     """Expected profits with no mechanism, with an axis for each seller's price, then the seller."""
     shape = [market.n_prices] * market.n_sellers
     profiles = np.indices(shape).reshape(market.n_sellers, -1).T.copy()
-    batch = Batch(_simultaneous(market), len(profiles), expected=True)
-    batch.restart(np.arange(batch.size), profiles[:, None])
-    return batch.step(profiles, np.zeros(batch.size)).profits.reshape(*shape, -1)
+    return trade_once(market, profiles).profits.reshape(*shape, -1)
 
 
 class Choices(NamedTuple):

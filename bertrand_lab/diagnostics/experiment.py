@@ -11,7 +11,7 @@ from bertrand_env.market.replies import best_reply
 from bertrand_env.mechanisms import Mechanism
 from bertrand_env.randomness import streams
 from bertrand_env.simulation.batch import Batch
-from bertrand_env.simulation.paths import FREE
+from bertrand_env.simulation.simulation import FREE
 from bertrand_lab.diagnostics.lineup import Lineup
 
 SCANNED_PRICES = 2_000

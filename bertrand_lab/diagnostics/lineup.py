@@ -13,13 +13,11 @@ from bertrand_env.market.history import flat_history
 from bertrand_env.market.market import has_real_prices
 from bertrand_env.randomness import streams
 from bertrand_env.rules.strategic import HISTORY
-from bertrand_env.sellers.catalogue import make_seller, opened
-from bertrand_env.sellers.real_prices import nearest_price_index
-from bertrand_env.sellers.table import TableSeller
+from bertrand_env.sellers.catalogue import home_markets, load_seller, make_seller
+from bertrand_env.sellers.real_prices import RealPriceSeller, algorithms_in
 from bertrand_env.settings import check_int, check_type
-from bertrand_env.simulation.batch import Batch, Outcomes
-from bertrand_env.simulation.paths import FREE, play_paths
-from bertrand_env.usercode.time_limit import watching
+from bertrand_env.simulation.batch import Outcomes
+from bertrand_env.simulation.simulation import Simulation
 
 DISCOUNT = 0.95
 WARM_UP = 200
@@ -28,10 +26,9 @@ PAPERS = Market()
 HIGH_STARTS = range(9, 13)
 
 
-def _home_market(sources: Sequence[object]) -> Market:
+def _home_market(loaded: Sequence[Policy | Seller | str]) -> Market:
     """The market in which these sellers were trained, or the paper's if none of them was."""
-    homes = {each.market for each in sources if isinstance(each, Policy)}
-    homes |= {each.trained_in for each in sources if isinstance(each, TableSeller)}
+    homes = home_markets(loaded)
     if len(homes) > 1:
         raise InputError("these sellers were trained in different markets; say which with market=")
     return homes.pop() if homes else Market()
@@ -40,7 +37,7 @@ def _home_market(sources: Sequence[object]) -> Market:
 def index_between(market: Market, share: float) -> int:
     """The grid index nearest to this share of the way from the Nash to the monopoly price."""
     nash, monopoly = market.nash.realized_price, market.monopoly.realized_price
-    return nearest_price_index(market.prices, nash + share * (monopoly - nash))
+    return market.nearest_index(nash + share * (monopoly - nash))
 
 
 def _high_index(market: Market, papers_index: int) -> int:
@@ -54,10 +51,6 @@ def _own_seed(policy: Policy | None) -> int:
     """The seed that a policy was trained with, or 0 if it records none."""
     seed = policy.run.get("seed") if policy else None
     return seed if type(seed) is int and seed >= 0 else 0
-
-
-def _hears_sales(seller: Seller) -> bool:
-    return type(seller).record_sales is not Seller.record_sales
 
 
 class Lineup:
@@ -89,10 +82,10 @@ class Lineup:
             market, seed = market or sellers.market, seed or sellers.seed
             sellers = sellers.sellers
         if isinstance(sellers, list | tuple):
-            sources = [opened(each) for each in sellers]
+            sources = [load_seller(each) for each in sellers]
             market = market or _home_market(sources)
         else:
-            source = opened(sellers)
+            source = load_seller(sellers)
             market = market or _home_market([source])
             if isinstance(source, Policy):
                 self.policy = source
@@ -109,6 +102,11 @@ class Lineup:
         self.seats = range(market.n_sellers)
         self.prices = np.array(market.prices)
         self.round_length = market.n_sellers if market.alternating else 1
+
+    @property
+    def algorithms(self) -> list[RealPriceSeller]:
+        """The algorithms in real prices among the sellers, or inside them."""
+        return [each for seller in self.sellers for each in algorithms_in(seller)]
 
     def first_turn(self, seat: int) -> int:
         """The first period in which the seller in `seat` may change its price."""
@@ -144,26 +142,7 @@ class Lineup:
             and profits are their expected values at the prices posted.
         """
         periods = check_int("periods", periods, 1, MAX_PERIODS)
-        market = market or self.market
-        histories = np.asarray(starts)
-        posted = np.full((periods, len(histories), len(self.sellers)), FREE, np.int64)
-        if forced is not None:
-            for period in range(min(periods, len(forced))):
-                posted[period] = forced[period]
-
-        def opened_batch(expected: bool) -> Batch:
-            batch = Batch(market, len(histories), expected)
-            batch.restart(np.arange(batch.size), histories, first_movers)
-            return batch
-
-        if not any(map(_hears_sales, self.sellers)):
-            return play_paths(opened_batch(True), self.sellers, posted, streams(self.seed))
-        with watching():  # such sellers include all those with a time limit
-            lived = play_paths(opened_batch(False), self.sellers, posted, streams(self.seed))
-        if len(market.demand_shocks) == 1:
-            return lived
-        # A seller that hears its sales has to meet real shocks. Its prices are then valued again.
-        return play_paths(opened_batch(True), [], lived.posted, streams(self.seed))
+        return start_paths(self, np.asarray(starts), market, first_movers).play(periods, forced)
 
     @functools.cached_property
     def warm_up(self) -> np.ndarray:
@@ -200,6 +179,17 @@ class Lineup:
         if not isinstance(starts, list | tuple | range) or not starts:
             raise InputError(f"starts must list at least one price index; got {starts!r}")
         return [check_int("each of starts", index, lowest, top) for index in starts]
+
+
+def start_paths(
+    lineup: Lineup, starts: ArrayLike, market: Market | None = None, first_movers: ArrayLike = 0
+) -> Simulation:
+    """Return a simulation that is about to play. The arguments are those of `Lineup.play`."""
+    histories, sellers = np.asarray(starts), dict(enumerate(lineup.sellers))
+    rngs = streams(lineup.seed)
+    simulation = Simulation(market or lineup.market, len(histories), sellers, rngs, expected=True)
+    simulation.restart(np.arange(len(histories)), histories, first_movers)
+    return simulation
 
 
 Sellers = Lineup | Policy | Seller | PathLike | Sequence[object]

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bertrand_env import Market
-from bertrand_env.sellers.table import TableSeller
 from bertrand_env.simulation.batch import Outcomes
 from bertrand_lab.diagnostics.lineup import MAX_PERIODS, Lineup, Sellers, as_lineup
 
@@ -140,7 +139,7 @@ def long_runs(
 
 def first_periods(lineup: Lineup, usual: int = FIRST_PERIODS) -> int:
     """How long to play before looking for a cycle: `usual`, or less if all sellers are tables."""
-    tables = all(type(seller) is TableSeller for seller in lineup.sellers)
+    tables = all(seller.traits.table for seller in lineup.sellers)
     return FIRST_PERIODS_OF_TABLES if tables else usual
 
 

@@ -1,6 +1,6 @@
 """Whether the grid kept an algorithm in real prices from posting what it asked for."""
 
-from bertrand_env.sellers.real_prices import RealPriceSeller, Rounding
+from bertrand_env.sellers.real_prices import Rounding
 from bertrand_lab.diagnostics.lineup import Lineup
 from bertrand_lab.diagnostics.long_runs import price_gap
 
@@ -10,15 +10,14 @@ COARSE = 0.02
 
 def start_recording(lineup: Lineup) -> None:
     """Forget how these sellers' prices were rounded in earlier play, perhaps on another grid."""
-    for seller in lineup.sellers:
-        if isinstance(seller, RealPriceSeller):
-            seller.rounding = Rounding()
+    for algorithm in lineup.algorithms:
+        algorithm.rounding = Rounding()
 
 
 def rounding_warnings(lineup: Lineup) -> list[str]:
     """A sentence for each way in which the grid has moved prices since `start_recording`."""
     market, warnings = lineup.market, []
-    records = [each.rounding for each in lineup.sellers if isinstance(each, RealPriceSeller)]
+    records = [algorithm.rounding for algorithm in lineup.algorithms]
     largest = max((record.largest for record in records), default=0.0)
     if largest > max(COARSE * price_gap(market), 1e-9):
         warnings.append(

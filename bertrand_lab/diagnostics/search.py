@@ -10,7 +10,7 @@ from bertrand_env.market.market import has_real_prices
 from bertrand_env.market.replies import best_reply
 from bertrand_env.settings import check_int
 from bertrand_env.simulation.batch import Outcomes
-from bertrand_env.simulation.paths import FREE
+from bertrand_env.simulation.simulation import FREE
 from bertrand_lab.diagnostics.best_response import Response, later_price
 from bertrand_lab.diagnostics.lineup import Lineup, Sellers, as_lineup, discounted
 from bertrand_lab.diagnostics.shocks import HORIZON

@@ -11,7 +11,7 @@ from bertrand_env import InputError
 from bertrand_env.market.history import flat_history
 from bertrand_env.rules.strategic import HISTORY
 from bertrand_env.settings import check_int, check_list
-from bertrand_env.simulation.paths import FREE
+from bertrand_env.simulation.simulation import FREE
 from bertrand_lab.diagnostics.experiment import Experiment
 from bertrand_lab.diagnostics.lineup import MAX_PERIODS, Lineup, Sellers, as_lineup, discounted
 

@@ -21,7 +21,6 @@ from bertrand_env.rules.strategic import (
     decode,
     strategic_state,
 )
-from bertrand_env.sellers.table import TableSeller
 from bertrand_env.settings import check_int
 from bertrand_lab.diagnostics.lineup import Sellers, as_lineup
 
@@ -46,14 +45,18 @@ def cut_advantage(lineup: Sellers) -> tuple[float, float]:
     lineup = as_lineup(lineup)
     advantages, shares = [], []
     for seat, index in itertools.product(lineup.seats, lineup.high_indices(None)):
-        seller = lineup.sellers[seat]
-        if not isinstance(seller, TableSeller) or seller.view.actions != "relative":
+        table = lineup.sellers[seat].traits.table
+        if table is None or table.view.actions != "relative":
             return np.nan, np.nan
-        seat_view = view_rules(seller.view, lineup.market)
+        seat_view = view_rules(table.view, lineup.market)
         state = observe(seat_view, flat_history(lineup.market, index), seat, NOBODY)
-        q = np.full(len(CUTS), np.nan) if seller.q is None else seller.q[state].astype(float)
+        q = (
+            np.full(len(CUTS), np.nan)
+            if table.values is None
+            else table.values[state].astype(float)
+        )
         advantages.append(q[CUTS].max() - q[~CUTS].max())
-        shares.append(seller.chances[state, CUTS].sum())
+        shares.append(table.probabilities[state, CUTS].sum())
     return float(np.mean(advantages)), float(np.mean(shares))
 
 
@@ -75,7 +78,8 @@ def reachable_states(n_prices: int, sharp: int) -> np.ndarray:
 
 def has_map(seller: Seller) -> bool:
     """Whether a seller plays from a table that is small enough to list."""
-    return isinstance(seller, TableSeller) and len(seller.chances) <= MAX_STATES
+    table = seller.traits.table
+    return table is not None and len(table.probabilities) <= MAX_STATES
 
 
 def policy_map(lineup: Sellers, seat: int = 0) -> pd.DataFrame:
@@ -93,12 +97,13 @@ def policy_map(lineup: Sellers, seat: int = 0) -> pd.DataFrame:
     """
     lineup = as_lineup(lineup)
     seller = lineup.sellers[check_int("seat", seat, 0, len(lineup.sellers) - 1)]
-    if not isinstance(seller, TableSeller) or not has_map(seller):
+    own = seller.traits.table
+    if own is None or not has_map(seller):
         raise InputError(f"a policy map needs a table seller of at most {MAX_STATES:,} states")
-    view, market, states = seller.view, lineup.market, range(len(seller.chances))
+    view, market, states = own.view, lineup.market, range(len(own.probabilities))
     table = pd.DataFrame({"state": states})
     table["words"] = [view.describe_state(market, state) for state in states]
-    table["action"] = seller.chances.argmax(axis=1)
+    table["action"] = own.probabilities.argmax(axis=1)
     table["move"] = [view.describe_action(market, action) for action in table["action"]]
     all_visits = lineup.policy.visits if lineup.policy else None
     visits = None if all_visits is None else all_visits[seat]

@@ -9,8 +9,7 @@ import numpy as np
 
 from bertrand_env import Market, Seller
 from bertrand_env.rules.arrays import History
-from bertrand_env.sellers.base import RuleSeller, checked_post, follows_rule
-from bertrand_env.sellers.real_prices import RealPriceSeller
+from bertrand_env.sellers.base import Wrapper
 from bertrand_lab.diagnostics import Lineup
 
 Progress = Callable[[int, str], None]
@@ -53,7 +52,7 @@ class CallBudget:
         return min(share * (self.budget - self.calls), most) / self.seats
 
 
-class Counted(Seller):
+class Counted(Wrapper):
     """A user's seller, with its calls counted and a random stream that no other seller shares.
 
     An experiment compares two paths with the same draws. If sellers shared a stream, one that
@@ -61,34 +60,30 @@ class Counted(Seller):
     """
 
     def __init__(self, seller: Seller, meter: CallBudget) -> None:
-        self.seller, self.meter = seller, meter
+        super().__init__(seller)
+        self.meter = meter
 
     def reset(self, market: Market, seat: int, rng: np.random.Generator) -> None:
         """Seat the seller. The global generators are seeded too, for code that uses those."""
-        super().reset(market, seat, rng)
         own_seed, global_seed = rng.integers(2**32, size=2).tolist()
         random.seed(global_seed)
         np.random.seed(global_seed)
-        self.seller.reset(market, seat, np.random.default_rng(own_seed))
+        super().reset(market, seat, np.random.default_rng(own_seed))
 
     def post(self, history: History, holder: int) -> int:
         """The seller's next index."""
         self.meter.count()
-        return checked_post(self.seller, self.market, history, holder)
-
-    def record_sales(self, quantity: float, profit: float) -> None:
-        """Pass the period's sales on."""
-        self.seller.record_sales(quantity, profit)
+        return super().post(history, holder)
 
 
 @contextlib.contextmanager
 def metered(lineup: Lineup, meter: CallBudget) -> Iterator[Lineup]:
     """The lineup with its algorithms counted. Afterwards no program of theirs is left running."""
     counted = Lineup(lineup)
-    for seat, seller in enumerate(counted.sellers):
-        if not (isinstance(seller, RuleSeller) and follows_rule(seller)):
-            counted.sellers[seat] = Counted(seller, meter)
-    meter.seats = sum(isinstance(seller, Counted) for seller in counted.sellers)
+    users_seats = [seat for seat in lineup.seats if not lineup.sellers[seat].traits.rule]
+    for seat in users_seats:
+        counted.sellers[seat] = Counted(counted.sellers[seat], meter)
+    meter.seats = len(users_seats)
     python_state, numpy_state = random.getstate(), np.random.get_state()
     try:
         yield counted
@@ -96,5 +91,4 @@ def metered(lineup: Lineup, meter: CallBudget) -> Iterator[Lineup]:
         random.setstate(python_state)
         np.random.set_state(numpy_state)
         for seller in lineup.sellers:
-            if isinstance(seller, RealPriceSeller):
-                seller.close()
+            seller.close()

@@ -58,7 +58,7 @@ def examine(
             no mechanism. If the market has one, the result's `remedy` says what that changes.
         rival: Any seller, to hold every seat but the first, or a list with one for each of those.
             By default `source` plays itself.
-        seed: For all chance. The default, 0, stands for a policy's own seed.
+        seed: For all random draws. The default, 0, stands for a policy's own seed.
         discount: The weight of next period's profit against this one's.
         periods: How long each start is played at first: by default 6,000 periods, or 600 for
             tables. Play goes on for longer if prices have not settled.

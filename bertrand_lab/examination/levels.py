@@ -7,7 +7,6 @@ import numpy as np
 
 from bertrand_env import Market
 from bertrand_env.rules.strategic import HISTORY
-from bertrand_env.sellers.real_prices import nearest_price_index
 from bertrand_lab.diagnostics.lineup import MAX_PERIODS, Lineup
 from bertrand_lab.diagnostics.long_runs import (
     GROWTH,
@@ -45,7 +44,7 @@ def starts_of(lineup: Lineup) -> dict[str, np.ndarray]:
     nash, monopoly = np.array(market.nash.prices), np.array(market.monopoly.prices)
     for name, share in USUAL_STARTS.items():
         prices = nash + share * (monopoly - nash)
-        indices = [nearest_price_index(market.prices, price) for price in prices.tolist()]
+        indices = [market.nearest_index(price) for price in prices.tolist()]
         starts[name] = np.array([indices] * HISTORY)
     if lineup.policy and lineup.policy.last_history is not None:
         starts["trained"] = lineup.policy.last_history.clip(0, market.n_prices - 1)

@@ -2,43 +2,32 @@
 
 import os
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from bertrand_env import InputError, Market, Policy, Seller, make_market, make_seller
-from bertrand_env.sellers.catalogue import opened
-from bertrand_env.sellers.price_function import takes_past
-from bertrand_env.sellers.real_prices import RealPriceSeller
-from bertrand_env.sellers.table import TableSeller
+from bertrand_env import Market, Policy, Seller, make_market
+from bertrand_env.sellers.base import Wrapper
+from bertrand_env.sellers.catalogue import home_markets, load_seller, make_sellers
+from bertrand_env.sellers.real_prices import TIMEOUT
 from bertrand_lab.diagnostics import Lineup
 from bertrand_lab.diagnostics.rounding import start_recording
 
 CENT = 0.01
 
 
-def in_real_prices(source: object) -> bool:
-    """Whether an opened source names its prices in money."""
-    if callable(source) and not isinstance(source, type):
-        return takes_past(source)
-    return isinstance(source, RealPriceSeller)
-
-
 def _each(source: object) -> list[object]:
     return list(source) if isinstance(source, list | tuple) else [source]
 
 
-def default_market(sources: Sequence[object]) -> Market:
-    """Where these opened sources play if no market is given.
+def default_market(sources: Sequence[Policy | Seller | str]) -> Market:
+    """Where these loaded sellers play if no market is given.
 
     That is the market in which one of them was trained. Otherwise it is the paper's with no
     mechanism, in cents if a seller works in real prices: on 15 prices, rounding would turn an
     undercut of a cent into a match.
     """
-    for source in sources:
-        if isinstance(source, Policy | Lineup):
-            return source.market
-        if isinstance(source, TableSeller):
-            return source.trained_in
-    if any(map(in_real_prices, sources)):
+    if homes := home_markets(sources):
+        return homes[0]
+    if any(isinstance(each, Seller) and each.traits.real_prices for each in sources):
         return make_market(order_book=False, tick=CENT)
     return make_market(order_book=False)
 
@@ -50,19 +39,9 @@ def _name_of(source: object) -> str:
         return str(source)
     if isinstance(source, Policy | Lineup):
         return "these sellers"
+    if isinstance(source, Wrapper):
+        return _name_of(source.seller)
     return str(getattr(source, "name", None) or getattr(source, "__name__", type(source).__name__))
-
-
-def _rival_sellers(rivals: list[object], market: Market) -> list[Seller]:
-    """A seller for every seat but the first, from one rival for them all or one for each."""
-    seats = range(1, market.n_sellers)
-    if len(rivals) not in (1, len(seats)):
-        raise InputError(
-            f"the market has {market.n_sellers} sellers, so give one rival, or one for each seat "
-            f"but the first; got {len(rivals)}. The number of costs sets the number of sellers"
-        )
-    rivals = rivals * len(seats) if len(rivals) == 1 else rivals
-    return [make_seller(rival, market, seat) for seat, rival in zip(seats, rivals, strict=True)]
 
 
 class Seating(NamedTuple):
@@ -78,20 +57,24 @@ def seating_of(
 ) -> Seating:
     """Seat `source` everywhere, or in seat 0 with `rival` in the others."""
     name = _name_of(source)
-    sources = [opened(each) for each in _each(source)]
-    rivals = [opened(each) for each in _each(rival)]
+    if isinstance(source, Lineup):
+        sources: list[Any] = [source]
+        market = market or source.market
+    else:
+        sources = [load_seller(each, timeout or TIMEOUT) for each in _each(source)]
+    rivals = [] if rival is None else [load_seller(r, timeout or TIMEOUT) for r in _each(rival)]
     market = market or default_market([*sources, *rivals])
     # "dqn" must be one seller with and without a remedy, so names are read with no mechanism.
     plain = market.with_mechanism(None)
     lineup = Lineup(sources if isinstance(source, list | tuple) else sources[0], plain, seed)
     examined = set(lineup.seats)
     if rival is not None:
-        lineup.sellers[1:] = _rival_sellers(rivals, plain)
+        for_the_seats = rivals[0] if len(rivals) == 1 else rivals
+        lineup.sellers[1:] = make_sellers("rival", for_the_seats, plain, lineup.seats[1:]).values()
         examined, name = {0}, f"{name}, against {_name_of(rival)}"
     elif not isinstance(sources[0], Policy | Lineup) and len(sources) == 1:
         name += ", against copies of itself"
-    for seller in lineup.sellers:
-        if isinstance(seller, RealPriceSeller):
-            seller.timeout = timeout or seller.timeout
+    for algorithm in lineup.algorithms:
+        algorithm.timeout = timeout or algorithm.timeout
     start_recording(lineup)
     return Seating(Lineup(lineup, market), examined, name)

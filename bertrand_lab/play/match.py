@@ -10,12 +10,10 @@ from bertrand_env.market.history import flat_history
 from bertrand_env.market.view import View, view_rules
 from bertrand_env.mechanisms import NOBODY, OrderBook
 from bertrand_env.randomness import streams
-from bertrand_env.rules.period import observe, observed_profit, posted_index
+from bertrand_env.rules.period import observe, posted_index
 from bertrand_env.rules.strategic import MOVES, OFFSETS
-from bertrand_env.sellers.base import checked_post
-from bertrand_env.sellers.table import TableSeller
 from bertrand_env.settings import check_bool, check_float, check_int
-from bertrand_env.simulation.game import Game
+from bertrand_env.simulation.game import SeatedGame
 from bertrand_lab.play.briefing import RIVAL, STUDENT, book_of
 from bertrand_lab.tables import as_csv
 
@@ -40,18 +38,17 @@ class Row(NamedTuple):
     rival_saw: str
 
 
-class Match:
+class StudentGame:
     """The student sits first. Switching the book keeps the prices and ends any contract."""
 
     def __init__(self, market: Market, rival: Seller, order_book: object) -> None:
         self.market, self.rival = market, rival
         self.rows: list[Row] = []
-        self._rngs = streams(None)
         self._decimals = price_decimals(market)
         self._thought: dict[str, Any] | None = None
-        self._game = Game(market, flat_history(market))
+        self._game = SeatedGame(market, flat_history(market), {RIVAL: rival}, streams(None))
+        self._game.reset_sellers()
         self.switch(order_book)
-        rival.reset(market, RIVAL, self._rngs.opponents)
 
     @property
     def order_book(self) -> bool:
@@ -62,7 +59,8 @@ class Match:
         """Turn the book on or off."""
         if check_bool("order_book", order_book) != self.order_book:
             market = self.market.with_mechanism(book_of(self.market) if order_book else None)
-            self._game = Game(market, self._game.history)
+            game = self._game
+            self._game = SeatedGame(market, game.history, game.sellers, game.rngs)
 
     def post(self, index: object) -> None:
         """Post the price with this index, and play until the student may move again."""
@@ -85,13 +83,7 @@ class Match:
     def _play(self, index: int) -> None:
         game, market = self._game, self.market
         self._thought = self._what_the_rival_sees()
-        rival_index = checked_post(self.rival, market, game.history, game.holder)
-        outcome = game.step([index, rival_index], self._rngs.ties.random())
-        self.rival.record_sales(outcome.quantities[RIVAL], outcome.profits[RIVAL])
-        profits = [
-            observed_profit(profit, market.profit_noise, self._rngs.noise.random())
-            for profit in outcome.profits
-        ]
+        outcome, profits = game.trade(game.ask(index))
         row = Row(
             period=len(self.rows) + 1,
             your_price=market.prices[outcome.posted[STUDENT]],
@@ -106,10 +98,10 @@ class Match:
         self.rows.append(row)
 
     def _what_the_rival_sees(self) -> dict[str, Any]:
-        table = self.rival if isinstance(self.rival, TableSeller) else None
+        table = self.rival.traits.table
         view, market = table.view if table else View(), self.market
         state = observe(view_rules(view, market), self._game.history, RIVAL, self._game.holder)
-        values = table.q[state].tolist() if table and table.q is not None else []
+        values = table.values[state].tolist() if table and table.values is not None else []
         q = [
             {"move": view.describe_action(market, action), "value": value}
             for action, value in enumerate(values)

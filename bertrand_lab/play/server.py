@@ -16,11 +16,11 @@ from werkzeug import exceptions, serving
 
 from bertrand_env import InputError, Market, make_seller
 from bertrand_env.mechanisms import OrderBook
-from bertrand_env.sellers.catalogue import SELLERS, default_policy, opened
+from bertrand_env.sellers.catalogue import SELLERS, default_policy, load_seller
 from bertrand_env.settings import one_of
 from bertrand_lab.play import briefing
 from bertrand_lab.play.briefing import RIVAL
-from bertrand_lab.play.match import Match
+from bertrand_lab.play.match import StudentGame
 
 HOST = "127.0.0.1"
 MAX_GAMES = 200
@@ -41,7 +41,7 @@ def _body(*shapes: set[str]) -> dict[str, Any]:
 
 def _rivals(market: Market, files: Sequence[Path]) -> dict[str, object]:
     """Each rival on offer, by name. A file that cannot play in this market is refused now."""
-    rivals: dict[str, object] = {str(path): opened(path) for path in files}
+    rivals: dict[str, object] = {str(path): load_seller(path) for path in files}
     for name, source in rivals.items():
         try:
             make_seller(source, market, RIVAL).reset(market, RIVAL, np.random.default_rng(0))
@@ -59,9 +59,9 @@ def create_app(market: Market, policies: Sequence[Path] = ()) -> flask.Flask:
     rivals = _rivals(market, policies)
     app, lock = flask.Flask(__name__), threading.Lock()
     app.config.update(MAX_CONTENT_LENGTH=4096, TRUSTED_HOSTS=[HOST, "localhost"])
-    games: collections.OrderedDict[str, Match] = collections.OrderedDict()
+    games: collections.OrderedDict[str, StudentGame] = collections.OrderedDict()
 
-    def match(key: str) -> Match:
+    def match(key: str) -> StudentGame:
         if key not in games:
             flask.abort(404, "this game is closed; start a new one")
         games.move_to_end(key)
@@ -86,7 +86,7 @@ def create_app(market: Market, policies: Sequence[Path] = ()) -> flask.Flask:
     def start() -> ResponseReturnValue:
         body = _body({"rival", "order_book"})
         rival = make_seller(rivals[one_of("rival", body["rival"], rivals)], market, RIVAL)
-        game, key = Match(market, rival, body["order_book"]), secrets.token_urlsafe(12)
+        game, key = StudentGame(market, rival, body["order_book"]), secrets.token_urlsafe(12)
         with lock:
             games[key] = game
             if len(games) > MAX_GAMES:

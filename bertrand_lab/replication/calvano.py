@@ -12,7 +12,7 @@ import numpy as np
 from bertrand_env import Market, Policy
 from bertrand_env.market.replies import best_reply
 from bertrand_env.rules.strategic import HISTORY
-from bertrand_env.simulation.paths import FREE
+from bertrand_env.simulation.simulation import FREE
 from bertrand_lab.diagnostics import Lineup, long_run
 from bertrand_lab.diagnostics.lineup import discounted
 from bertrand_lab.diagnostics.long_runs import LongRun, profit_gain

@@ -14,7 +14,6 @@ import pandas as pd
 
 from bertrand_env import InputError, Market, Seller, make_seller
 from bertrand_env.sellers import SellerError
-from bertrand_env.sellers.base import RuleSeller, follows_rule
 from bertrand_env.sellers.catalogue import SELLERS, TRAINED
 from bertrand_env.sellers.real_prices import RealPriceSeller
 from bertrand_env.settings import check_float, check_int, check_list, check_type
@@ -135,8 +134,7 @@ def _seated(
         seller = make_seller(source, market, seat)
         if isinstance(seller, RealPriceSeller) and not isinstance(source, Seller):
             seller.timeout = timeout
-        compiled = isinstance(seller, RuleSeller) and follows_rule(seller)
-        sellers.append(seller if compiled else Watched(entrant, seller))
+        sellers.append(seller if seller.traits.rule else Watched(entrant, seller))
     return sellers
 
 

@@ -138,7 +138,7 @@ def test_each_other_seat_can_have_its_own_rival():
     three = make_market(order_book=False, costs=(1, 1, 1))
     found = examine(Hold([12]), three, rival=[Hold([11]), Hold([13])], periods=120)
     assert found.worst.level.cycle() == [(12, 11, 13)]
-    with pytest.raises(InputError, match="one for each seat but the first; got 2"):
+    with pytest.raises(InputError, match="a list of 1; got 2"):
         examine("nash", rival=["nash", "nash"])
 
 
