@@ -81,10 +81,20 @@ def _exact_gain(lineup: Lineup) -> float:
         return np.nan
 
 
-def _warnings(price: float, run: LongRun, market: Market) -> tuple[str, ...]:
+def training_warnings(lineup: Lineup) -> list[str]:
+    """Say so if the sellers come from a run that stopped before it converged."""
+    if lineup.policy is None or lineup.policy.run.get("converged") is not False:
+        return []
+    return [
+        "These sellers had not converged when their training stopped, so this describes an "
+        "unfinished policy. Train for more steps."
+    ]
+
+
+def _warnings(price: float, run: LongRun, lineup: Lineup) -> tuple[str, ...]:
     """Why the paper's 100-period price, or even the long-run one, may mislead."""
-    found = []
-    if prices_part(price, run.price, market):
+    found = training_warnings(lineup)
+    if prices_part(price, run.price, lineup.market):
         cause = f", over a cycle of {run.cycle_length:,} periods" if run.cycle_length > 1 else ""
         found.append(
             f"The mean price of the first 100 periods is {price:.4f}, but in the long run it is "
@@ -95,7 +105,7 @@ def _warnings(price: float, run: LongRun, market: Market) -> tuple[str, ...]:
             f"Prices had not settled after {len(run.posted):,} periods, so long_run_price and "
             "profit_gain describe only that stretch."
         )
-    return tuple(found)
+    return (*found, *rounding_warnings(lineup))
 
 
 def diagnosis_of(lineup: Lineup, deviation_periods: int | None = None) -> Diagnosis:
@@ -135,7 +145,7 @@ def diagnosis_of(lineup: Lineup, deviation_periods: int | None = None) -> Diagno
         impulse_responses=impulse,
         best_deviations=best,
         cycle=cycle_of(lineup, run),
-        warnings=(*_warnings(summary["price"], run, lineup.market), *rounding_warnings(lineup)),
+        warnings=_warnings(summary["price"], run, lineup),
     )
 
 

@@ -8,6 +8,7 @@ from bertrand_lab.diagnostics import Lineup
 from bertrand_lab.diagnostics.best_response import Response
 from bertrand_lab.diagnostics.long_runs import first_periods
 from bertrand_lab.diagnostics.rounding import rounding_warnings
+from bertrand_lab.diagnostics.summary import training_warnings
 from bertrand_lab.examination import wording
 from bertrand_lab.examination.calls import CallBudget, OutOfCalls, metered
 from bertrand_lab.examination.cuts import Schedule
@@ -96,7 +97,7 @@ class Examiner:
             price=worst.level.price if worst else math.nan,
             profit_gain=worst.level.profit_gain if worst else math.nan,
             reasons=reasons,
-            limits=limits + rounding_warnings(self.seating.lineup),
+            limits=limits + training_warnings(lineup) + rounding_warnings(lineup),
             remedy=None,
             calls=self.meter.calls,
             market=lineup.market,
