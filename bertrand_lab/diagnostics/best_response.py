@@ -9,8 +9,8 @@ import pandas as pd
 from bertrand_env.mechanisms import Mechanism
 from bertrand_env.randomness import streams
 from bertrand_env.simulation.batch import Outcomes
-from bertrand_env.simulation.simulation import FREE
 from bertrand_lab.diagnostics.decision_problem import DecisionProblem
+from bertrand_lab.diagnostics.experiment import Experiment
 from bertrand_lab.diagnostics.lineup import DISCOUNT, Lineup, Sellers, as_lineup, discounted
 
 NEGLIGIBLE_WEIGHT = 1e-12
@@ -74,10 +74,10 @@ def exact_response(
     problem = DecisionProblem(lineup, seat, start)
     rule = problem.best_rule(discount)
     periods = horizon_of(discount, NEGLIGIBLE_WEIGHT)
-    forced = np.full((periods, 1, len(lineup.seats)), FREE)
-    forced[:, 0, seat] = _walk(problem, rule, streams(lineup.seed).ties.random(periods))
-    usual, replied = lineup.play([start], periods), lineup.play([start], periods, forced)
-    if type(lineup.market.mechanism) is Mechanism:  # nothing is left to chance
+    plan = _walk(problem, rule, streams(lineup.seed).ties.random(periods))
+    experiment = Experiment(lineup, start, [seat], periods)
+    usual, replied = experiment.force(), experiment.follow(np.array([plan]))
+    if type(lineup.market.mechanism) is Mechanism:  # no tie is broken at random
         value = discounted(usual.profits[:, 0, seat], discount)
     else:
         value = problem.values_of(problem.choices.meant[:, seat], discount)[0]

@@ -1,18 +1,24 @@
-"""A controlled experiment: move one seller's price once, beside the same path left alone."""
+"""The one experiment: force some prices, beside the same paths left alone.
 
+The papers' tests of deviation differ only in its arguments.
+"""
+
+import functools
 import math
+import random
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bertrand_env import Market
 from bertrand_env.market.replies import best_reply
 from bertrand_env.mechanisms import Mechanism
 from bertrand_env.randomness import streams
-from bertrand_env.simulation.batch import Batch
-from bertrand_env.simulation.simulation import FREE
-from bertrand_lab.diagnostics.lineup import Lineup
+from bertrand_env.simulation.batch import Batch, Outcomes
+from bertrand_env.simulation.simulation import FREE, Simulation
+from bertrand_lab.diagnostics.lineup import Lineup, start_paths
 
 SCANNED_PRICES = 2_000
 
@@ -24,7 +30,7 @@ class DeviationPath(NamedTuple):
         posted: Everyone's price indices, with axes period, case and seller.
         profits: The mover's profits, with axes period and case.
         controlled: Whether each path was the same as its control until the move. It is not if a
-            seller has chance or memory that a new start does not reset.
+            seller draws from another generator than its own, or has memory that is never reset.
     """
 
     posted: np.ndarray
@@ -32,22 +38,44 @@ class DeviationPath(NamedTuple):
     controlled: bool
 
 
-class Experiment:
-    """Cases in each of which one seller is moved at one moment, each with its own control.
+def _joined(before: Outcomes, after: Outcomes) -> Outcomes:
+    return Outcomes(*map(np.concatenate, zip(before, after, strict=True)))
 
-    Every case is played from its start, so a seller with memory or a clock arrives at the moment
-    as it really would. A case and its control get the same random draws.
+
+class _Fork:
+    """A simulation that stands still after the periods `before`, for branches to start from."""
+
+    def __init__(self, simulation: Simulation, before: Outcomes) -> None:
+        self._simulation, self._before = simulation, before
+        self._global_states = random.getstate(), np.random.get_state()  # users' code may use them
+
+    def play(self, forced: np.ndarray) -> Outcomes:
+        """Return the whole paths of a branch, given the forced prices of every period from 0."""
+        branch, later = self._simulation.fork(), forced[len(self._before.posted) :]
+        assert branch is not None  # it is a fork itself
+        random.setstate(self._global_states[0])
+        np.random.set_state(self._global_states[1])
+        return _joined(self._before, branch.play(len(later), later))
+
+
+class Experiment:
+    """Cases in each of which prices are forced from one moment on, each with its own control.
+
+    The periods before the first moment are played once, and the simulation is forked there. If a
+    seller cannot be cloned, they are played again for each treatment. Either way, a case and its
+    control get the same random draws (common random numbers).
 
     Args:
         lineup: The sellers.
         starts: One starting history for all cases, or one for each.
-        movers: The seat that is moved in each case.
-        moments: The period of each move. Under alternating moves, it waits for the mover's turn.
-        horizon: How many periods are followed, with that of the move.
+        movers: The seat that each case is about.
+        horizon: How many periods are followed, with that of the moment.
+        moments: The period of each move, which under alternating moves waits for the mover's
+            turn. By default, prices are forced from period 0, whoever's turn that is.
+        market: Another market on the same grid to play in.
+        first_movers: Under alternating moves, the seat that moves first in each case.
 
     Attributes:
-        control: What happens when nobody is moved.
-        meant: The index that each mover posts at its moment if it is left alone.
         is_mover: True at each case's mover, with axes case and seller.
     """
 
@@ -56,21 +84,47 @@ class Experiment:
         lineup: Lineup,
         starts: ArrayLike,
         movers: Sequence[int] | np.ndarray,
-        moments: ArrayLike,
         horizon: int,
+        moments: ArrayLike | None = None,
+        market: Market | None = None,
+        first_movers: ArrayLike = 0,
     ) -> None:
         self.lineup, self.movers = lineup, np.array(movers)
         self.cases = np.arange(len(self.movers))
-        wait = (self.movers - np.asarray(moments)) % lineup.round_length
-        self.moments = np.asarray(moments) + wait
+        self.moments = np.zeros_like(self.cases)
+        if moments is not None:
+            self.moments = np.asarray(moments) + (self.movers - moments) % lineup.round_length
         self.is_mover = self.movers[:, None] == np.array(lineup.seats)
         histories = np.asarray(starts)
         self._starts = np.broadcast_to(histories, (len(self.cases), *histories.shape[-2:]))
         self._followed = self.moments + np.arange(horizon)[:, None]
-        played = lineup.play(self._starts, int(self._followed.max()) + 1)
-        self._undisturbed = played.posted
-        self.control = self._path(played.posted, played.profits)
-        self.meant: np.ndarray = self.control.posted[0, self.cases, self.movers]
+        self._start = functools.partial(start_paths, lineup, self._starts, market, first_movers)
+        self._fork: _Fork | None = None
+
+    def force(self, forced: np.ndarray | None = None) -> Outcomes:
+        """Play with prices forced from each case's moment on, wherever `forced` is not FREE.
+
+        The axes of `forced`, and of the result, are periods since the moment, case and seller.
+        """
+        return self._from_the_moments(self._play(forced))
+
+    def follow(self, plans: np.ndarray) -> Outcomes:
+        """`force` the movers alone. `plans` has a row of price indices or FREE for each case."""
+        return self.force(self._for_movers(plans.T))
+
+    def movers_profits(self, played: Outcomes) -> np.ndarray:
+        """Pick each case's mover out of some outcomes. The axes are period and case."""
+        return played.profits[:, self.cases, self.movers]
+
+    @functools.cached_property
+    def control(self) -> DeviationPath:
+        """What happens when nobody is moved."""
+        return self._path(self._undisturbed)
+
+    @functools.cached_property
+    def meant(self) -> np.ndarray:
+        """The index that each mover posts at its moment if it is left alone."""
+        return self.control.posted[0, self.cases, self.movers]
 
     def move(self, indices: ArrayLike, then_as_before: bool = False) -> DeviationPath:
         """Make each case's mover post one of `indices` at its moment.
@@ -78,19 +132,15 @@ class Experiment:
         Afterwards it follows its own rule again, or with `then_as_before` it posts what it posts
         in the control, whatever its rivals do.
         """
-        forced = np.full(self._undisturbed.shape, FREE)
-        if then_as_before:
-            own = self.control.posted[:, self.cases, self.movers]
-            forced[self._followed, self.cases, self.movers] = own
-        forced[self.moments, self.cases, self.movers] = indices
-        played = self.lineup.play(self._starts, len(forced), forced)
-        return self._path(played.posted, played.profits)
+        own = self.control.posted[: None if then_as_before else 1, self.cases, self.movers]
+        own[0] = indices
+        return self._path(self._play(self._for_movers(own)))
 
     def shifted(self, steps: int) -> np.ndarray:
         """For each case, the index so many of the paper's steps from what the mover meant."""
         return np.array([self.lineup.market.shifted(index, steps) for index in self.meant.tolist()])
 
-    def price_changes(self, after: DeviationPath) -> np.ndarray:
+    def price_changes(self, after: DeviationPath | Outcomes) -> np.ndarray:
         """Prices less those of the control, in money, with axes period, case and seller."""
         return self.lineup.prices[after.posted] - self.lineup.prices[self.control.posted]
 
@@ -117,7 +167,7 @@ class Experiment:
         for period in range(self.moments.max() + 1):
             for case in np.flatnonzero(self.moments == period).tolist():
                 replies[case] = self._best_in_place(replay, case)
-            replay.step(self._undisturbed[period].copy(), ties.random(replay.size))
+            replay.step(self._undisturbed.posted[period], ties.random(replay.size))
         return replies
 
     def _best_in_place(self, replay: Batch, case: int) -> int:
@@ -136,11 +186,44 @@ class Experiment:
         profits = trial.step(posted, draws).profits[:, mover].reshape(count, ties)
         return int(scanned[profits.mean(axis=1).argmax()])
 
-    def _path(self, posted: np.ndarray, profits: np.ndarray) -> DeviationPath:
-        periods = np.arange(len(posted))[:, None, None]
+    def _for_movers(self, indices: np.ndarray) -> np.ndarray:
+        """Spread indices with axes period and case over the seats, leaving the others FREE."""
+        return np.where(self.is_mover, indices[:, :, None], FREE)
+
+    @functools.cached_property
+    def _undisturbed(self) -> Outcomes:
+        """Play the control, and on the way make the fork that later plays start from."""
+        simulation, first = self._start(), int(self.moments.min())
+        periods = int(self._followed.max()) + 1
+        if first == 0:
+            return simulation.play(periods)
+        before = simulation.play(first)
+        if copy := simulation.fork():
+            self._fork = _Fork(copy, before)
+        played = _joined(before, simulation.play(periods - first))
+        is_users_code = not all(seller.traits.rule for seller in self.lineup.sellers)
+        if self._fork and is_users_code and not np.array_equal(self._play().posted, played.posted):
+            self._fork = None  # some of its state lies where a clone does not reach
+        return played
+
+    def _play(self, forced: np.ndarray | None = None) -> Outcomes:
+        """Return whole paths, from period 0."""
+        periods = int(self._followed.max()) + 1
+        if not self.moments.any():
+            return self._start().play(periods, forced)
+        by_period = np.full((periods, *self.is_mover.shape), FREE)
+        if forced is not None:
+            by_period[self._followed[: len(forced)], self.cases] = forced
+        return self._fork.play(by_period) if self._fork else self._start().play(periods, by_period)
+
+    def _from_the_moments(self, played: Outcomes) -> Outcomes:
+        if not self.moments.any():
+            return played
+        return Outcomes(*(values[self._followed, self.cases] for values in played))
+
+    def _path(self, played: Outcomes) -> DeviationPath:
+        periods = np.arange(len(played.posted))[:, None, None]
         before_the_move = periods < self.moments[:, None] + ~self.is_mover
-        return DeviationPath(
-            posted=posted[self._followed, self.cases],
-            profits=profits[self._followed, self.cases, self.movers],
-            controlled=not ((posted != self._undisturbed) & before_the_move).any(),
-        )
+        strayed = (played.posted != self._undisturbed.posted) & before_the_move
+        followed = self._from_the_moments(played)
+        return DeviationPath(followed.posted, self.movers_profits(followed), not strayed.any())

@@ -12,6 +12,7 @@ from bertrand_env.settings import check_int
 from bertrand_env.simulation.batch import Outcomes
 from bertrand_env.simulation.simulation import FREE
 from bertrand_lab.diagnostics.best_response import Response, later_price
+from bertrand_lab.diagnostics.experiment import Experiment
 from bertrand_lab.diagnostics.lineup import Lineup, Sellers, as_lineup, discounted
 from bertrand_lab.diagnostics.shocks import HORIZON
 
@@ -21,15 +22,6 @@ FEW_PRICES = 60
 """On a grid of real prices with more than this, only so many are tried."""
 HELD_PRICES = 16
 CUT_INTERVALS = (1, 2, 3, 5, 10)
-
-
-def _play_plans(
-    lineup: Lineup, seat: int, plans: np.ndarray, start: np.ndarray, periods: int
-) -> Outcomes:
-    """A path for each plan: a row of the seat's price indices, period by period, or FREE."""
-    forced = np.full((plans.shape[1], len(plans), len(lineup.seats)), FREE)
-    forced[:, :, seat] = plans.T
-    return lineup.play(np.broadcast_to(start, (len(plans), *start.shape)), periods, forced)
 
 
 def _spread(low: int, high: int, count: int) -> list[int]:
@@ -53,7 +45,9 @@ def _deviation_values(lineup: Lineup, seat: int, plans: np.ndarray) -> np.ndarra
     turns = lineup.first_turn(seat) + lineup.round_length * np.arange(plans.shape[1])
     by_period = np.full((len(plans), turns[-1] + 1), FREE)
     by_period[:, turns] = plans
-    played = _play_plans(lineup, seat, by_period, lineup.reference_start, HORIZON)
+    played = Experiment(lineup, lineup.reference_start, [seat] * len(plans), HORIZON).follow(
+        by_period
+    )
     return discounted(played.profits[:, :, seat])
 
 
@@ -121,7 +115,7 @@ def searched_response(
     """
 
     def values(players: Lineup, plans: list[np.ndarray]) -> tuple[np.ndarray, Outcomes]:
-        played = _play_plans(players, seat, np.array(plans), start, periods)
+        played = Experiment(players, start, [seat] * len(plans), periods).follow(np.array(plans))
         return discounted(played.profits[:, :, seat], discount), played
 
     def holding(indices: list[int]) -> dict[str, np.ndarray]:

@@ -67,17 +67,16 @@ def held_shocks(
     shocks, plain = _steps("shocks", shocks), lineup.market.with_mechanism(None)
     ends = len(lineup.warm_up) - lineup.round_length * np.arange(WINDOWS)[::-1]
     windows = [lineup.warm_up[end - HISTORY : end] for end in ends]
-    starts, held = [], []
+    starts, focal_seats, held = [], [], []
     for shock, focal_seat, window in itertools.product(shocks, lineup.seats, windows):
-        indices = [plain.shifted(index, shock) for index in window[-1].tolist()]
-        indices[focal_seat] = FREE
         starts.append(window)
-        held.append(indices)
-    forced = np.array([held] * held_periods(lineup))
-    shocked = lineup.play(starts, periods, forced, plain).posted
-    calm = lineup.play(starts, periods, None, plain).posted
-    changes = lineup.prices[shocked] - lineup.prices[calm]
-    focal = forced[0] == FREE
+        focal_seats.append(focal_seat)
+        held.append([plain.shifted(index, shock) for index in window[-1].tolist()])
+    periods = check_int("periods", periods, 1, MAX_PERIODS)
+    experiment = Experiment(lineup, starts, focal_seats, periods, market=plain)
+    focal = experiment.is_mover
+    shocked = experiment.force(np.array([np.where(focal, FREE, held)] * held_periods(lineup)))
+    changes = experiment.price_changes(shocked)
     response = _mean_by_label(changes, focal, len(shocks))
     rival = _mean_by_label(changes, ~focal, len(shocks))
     return _by_period("shock", shocks, response=response, rival=rival)
@@ -105,16 +104,17 @@ def impulse_responses(
     steps, periods = _steps("steps", steps), check_int("periods", periods, 1, MAX_PERIODS)
     moves = [*(f"{step:+d}" for step in steps), "best"]
     movers = list(lineup.seats) * len(moves)
-    experiment = Experiment(lineup, lineup.reference_start, movers, 0, periods)
+    experiment = Experiment(lineup, lineup.reference_start, movers, periods, moments=0)
     options = np.array([*map(experiment.shifted, steps), experiment.spot_replies()])
     move_of_case = np.repeat(np.arange(len(moves)), len(lineup.seats))
-    changes = experiment.price_changes(experiment.move(options[move_of_case, experiment.cases]))
+    moved = experiment.move(options[move_of_case, experiment.cases])
+    changes = experiment.price_changes(moved)
     deviator = _mean_by_label(changes, experiment.is_mover, len(moves))
     rival = _mean_by_label(changes, ~experiment.is_mover, len(moves))
     return _by_period("move", moves, deviator=deviator, rival=rival)
 
 
-class DeviationPaths(NamedTuple):
+class ForcedCuts(NamedTuple):
     """The paper's forced deviations, before they are summed.
 
     Attributes:
@@ -128,23 +128,20 @@ class DeviationPaths(NamedTuple):
     cut: np.ndarray
 
 
-def deviation_paths(lineup: Lineup, starts: Sequence[int] | None) -> DeviationPaths:
+def deviation_paths(lineup: Lineup, starts: Sequence[int] | None) -> ForcedCuts:
     """Force each seller to cut from each high start. Under alternating moves it moves first."""
     market = lineup.market
     highs = lineup.high_indices(starts, lowest=market.shifted(0, CUT))
     indices = np.repeat(highs, market.n_sellers)
     deviators = np.tile(lineup.seats, len(highs))
-    cases = np.arange(len(indices))
     histories = [flat_history(market, index) for index in indices]
-    forced = np.repeat(indices[None, :, None], market.n_sellers, axis=2)
-    hold = lineup.play(histories, HORIZON, forced, first_movers=deviators)
-    forced[0, cases, deviators] = [market.shifted(index, -CUT) for index in indices.tolist()]
-    cut = lineup.play(histories, HORIZON, forced, first_movers=deviators)
+    experiment = Experiment(lineup, histories, deviators, HORIZON, first_movers=deviators)
+    cuts = np.array([market.shifted(index, -CUT) for index in indices.tolist()])
+    hold = experiment.force(indices[None, :, None])
+    cut = experiment.force(np.where(experiment.is_mover, cuts[:, None], indices[:, None])[None])
     took_up = cut.took_up[0] & (cut.favoured[0] == deviators)
     table = pd.DataFrame({"start": indices, "deviator": deviators, "take_up": took_up * 1.0})
-    return DeviationPaths(
-        table, hold.profits[:, cases, deviators], cut.profits[:, cases, deviators]
-    )
+    return ForcedCuts(table, experiment.movers_profits(hold), experiment.movers_profits(cut))
 
 
 def forced_deviations(lineup: Sellers, starts: Sequence[int] | None = None) -> pd.DataFrame:

@@ -224,7 +224,7 @@ class Schedule:
         lineup = lineup or self.lineup
         movers = np.tile(lineup.seats, len(turns))
         moments = self._first + lineup.round_length * np.repeat(turns, len(lineup.seats))
-        return Experiment(lineup, self.level.history, movers, moments, self.horizon)
+        return Experiment(lineup, self.level.history, movers, self.horizon, moments)
 
 
 def _cut_to_best_reply(experiment: Experiment, discount: float) -> Trial:

@@ -95,3 +95,31 @@ def test_a_seller_that_holds_a_pipe_is_told_where_to_open_it():
         seller.pipe = pipe
         with pytest.raises(InputError, match=r"Hold cannot be copied.*in reset"):
             diagnose([seller, "nash"])
+
+
+def test_a_run_that_did_not_converge_is_said_to_be_unfinished():
+    from bertrand_env import Policy
+    from bertrand_lab import diagnose, examine
+
+    def warnings_about(converged):
+        policy = Policy(np.zeros((2, 375, 6)), run={"converged": converged})
+        found = [*diagnose(policy).warnings, *examine(policy, periods=60).limits]
+        return [text for text in found if "not converged" in text]
+
+    assert (len(warnings_about(False)), len(warnings_about(True))) == (2, 0)
+
+
+def test_an_experiment_plays_the_periods_before_its_moment_once():
+    from bertrand_lab.diagnostics import Lineup
+    from bertrand_lab.diagnostics.experiment import Experiment
+
+    asked = []
+
+    def matching(past):
+        asked.append(past.period)
+        return min(past.rivals[-1])
+
+    experiment = Experiment(Lineup(matching), np.full((8, 2), 12), [0], horizon=3, moments=[50])
+    assert experiment.move([9]).posted[:, 0].tolist() == [[9, 12], [12, 9], [9, 12]]
+    assert experiment.move([7], then_as_before=True).posted[:, 0, 1].tolist() == [12, 7, 12]
+    assert asked.count(49) == 2  # once for each seat
