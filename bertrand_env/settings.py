@@ -7,7 +7,7 @@ import numbers
 import reprlib
 import traceback
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -169,6 +169,14 @@ def _checked(name: str, value: Any, like: Any, limits: Mapping[str, Any]) -> Any
 class Settings:
     """A frozen dataclass whose fields are checked and normalised when it is built."""
 
+    def __new__(cls, *args: Any, **keywords: Any) -> Self:
+        """Note which settings the caller names, for `given_settings`."""
+        self, fields = super().__new__(cls), dataclasses.fields(cls)
+        positional = [field.name for field in fields if not field.kw_only][: len(args)]
+        copied = len(keywords) == len(fields)  # `dataclasses.replace` names every one
+        vars(self)["_given"] = frozenset(() if copied else (*positional, *cls.pick(keywords)))
+        return self
+
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             value, limits = getattr(self, field.name), field.metadata.get("limits", {})
@@ -200,6 +208,11 @@ def changed_settings(owner: Settings) -> dict[str, Any]:
     """The names and values of those settings that are off their defaults."""
     usual = owner.defaults()
     return {name: getattr(owner, name) for name in usual if getattr(owner, name) != usual[name]}
+
+
+def given_settings(owner: Settings) -> dict[str, Any]:
+    """The names and values of those settings that were given, even if they equal their defaults."""
+    return {name: getattr(owner, name) for name in vars(owner)["_given"]} | changed_settings(owner)
 
 
 def in_bytes(size: float) -> str:
