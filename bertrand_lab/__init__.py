@@ -7,10 +7,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bertrand_lab.analysis.comparison import channel_table, compare
-    from bertrand_lab.analysis.results import Results, load_results
-    from bertrand_lab.analysis.running import run_study
+    from bertrand_lab.analysis.results import Results, load_results, run_study
     from bertrand_lab.analysis.shipped import load_shipped, shipped_results
+    from bertrand_lab.analysis.summaries import channel_table
     from bertrand_lab.diagnostics.summary import diagnose
     from bertrand_lab.examination.entry import examine
     from bertrand_lab.report.examination import write_examination
@@ -18,6 +17,7 @@ if TYPE_CHECKING:
     from bertrand_lab.studies.runner import plan_study
     from bertrand_lab.studies.study import Study, load_study
     from bertrand_lab.tournaments.round_robin import tournament
+    from bertrand_lab.wording.comparison import compare
 
 __all__ = [
     "Results",
@@ -42,8 +42,8 @@ _MODULES = (
     "studies.runner",
     "diagnostics.summary",
     "analysis.results",
-    "analysis.running",
-    "analysis.comparison",
+    "analysis.summaries",
+    "wording.comparison",
     "analysis.shipped",
     "tournaments.round_robin",
     "examination.entry",

@@ -9,7 +9,7 @@ import remedies_page
 from remedies_page import with_interval
 
 from bertrand_lab import Results, compare, shipped_results
-from bertrand_lab.analysis.comparison import arms, paired
+from bertrand_lab.analysis.summaries import arms, paired
 from bertrand_lab.replication import landmarks
 from bertrand_lab.replication.banerjee import page, published
 from bertrand_lab.replication.banerjee.claims import claim_tables

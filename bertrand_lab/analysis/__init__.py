@@ -1,1 +1,1 @@
-"""What trained runs show: a study's results, comparisons and tournaments."""
+"""What trained runs show, in numbers. The sentences are in `bertrand_lab.wording`."""

@@ -2,13 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import pandas as pd
-
 from bertrand_env import Policy
-from bertrand_lab.analysis.names import counted
 
 STILL_EXPLORING = 0.1
 """A run was cut short if its chance of a random action had this much or more still to fall."""
@@ -65,62 +61,3 @@ def setting_by_seat(settings: Mapping[str, Any], name: str) -> list[Any]:
     if not isinstance(value, list | tuple) or len(value) != n_seats:
         return [value] * n_seats
     return [None if item == "default" else item for item in value]
-
-
-@dataclass(frozen=True)
-class Convergence:
-    """How many of some `runs` ended in each way.
-
-    Attributes:
-        runs: All of them.
-        unconverged: Those that reached the cap on training before they met their stopping rule.
-        unknown: Those with a stopping rule that were stored with no record of meeting it.
-        untested: Those whose learner has no stopping rule.
-        cut_short: Those known to have stopped while still learning: the unconverged, the unknown
-            that reached the cap, and any whose sellers were still exploring.
-    """
-
-    runs: int = 0
-    unconverged: int = 0
-    unknown: int = 0
-    untested: int = 0
-    cut_short: int = 0
-
-    @classmethod
-    def of(cls, endings: pd.DataFrame) -> "Convergence":
-        """Count a table that has a row for each run, and the fields of `Ending` as columns."""
-        counts = endings["converged"].value_counts()
-        return cls(
-            runs=len(endings),
-            unconverged=int(counts.get("no", 0)),
-            unknown=int(counts.get("unknown", 0)),
-            untested=int(counts.get("untested", 0)),
-            cut_short=int(endings["cut_short"].sum()),
-        )
-
-    def in_words(self) -> str:
-        """The counts, in a sentence or two."""
-        tested = self.runs - self.unknown - self.untested
-        sentences = []
-        if self.unconverged:
-            sentences.append(
-                f"{self.unconverged:,} of {counted(tested, 'run')} did not converge: training "
-                "reached its cap on steps while the sellers' choices were still changing. More "
-                "steps may help, unless a rival never stops exploring."
-            )
-        elif tested:
-            sentences.append(f"{tested:,} of {counted(self.runs, 'run')} converged.")
-        if self.unknown:
-            sentences.append(
-                f"Convergence is unknown for {counted(self.unknown, 'run')}, stored with no record "
-                "of it."
-            )
-        if self.untested:
-            sentences.append(
-                f"Convergence is not tested in {counted(self.untested, 'run')}, whose sellers have "
-                "no stopping rule."
-            )
-        if self.cut_short > self.unconverged:
-            runs = counted(self.cut_short, "run")
-            sentences.append(f"In all, {runs} ran out of steps while still learning.")
-        return " ".join(sentences)

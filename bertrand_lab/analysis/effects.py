@@ -1,17 +1,27 @@
-"""Comparing: each cell's mean of a measure, and its difference from its baseline."""
+"""What remedies and other settings did to a measure, and which remedy did most."""
 
+import json
 import math
+from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from bertrand_lab.analysis.convergence import Convergence
-from bertrand_lab.analysis.evidence import Effect, contrast, judged_together
+from bertrand_lab.analysis.evidence import (
+    LOWER,
+    OTHER_PRICES,
+    Effect,
+    contrast,
+    judged_together,
+    picked_from,
+)
 from bertrand_lab.analysis.loading import StoredRuns
 from bertrand_lab.statistics import holm, mean_interval
 
-NO_EFFECT = {"pairs": 0} | dict.fromkeys(("difference", "low", "high", "p_value"), math.nan)
+ESTIMATES = ("difference", "low", "high", "p_value", "p_holm", "baseline_mean")
+NO_EFFECT = {"pairs": 0, **dict.fromkeys(ESTIMATES, math.nan), "verdict": None, "reason": None}
 
 RunsByCell = Mapping[str, pd.DataFrame]
 """For each cell that has runs, a table of their measures and endings, indexed by the seed."""
@@ -24,56 +34,146 @@ def by_cell(measured: pd.DataFrame, endings: pd.DataFrame) -> RunsByCell:
     return dict(iter(runs.groupby("cell", sort=False)))
 
 
+def _share_seeds(one: pd.DataFrame, other: pd.DataFrame) -> bool:
+    return bool(one.index.isin(other.index).any())
+
+
 def remedy_effects(stored: StoredRuns, runs: RunsByCell, measure: str) -> dict[str, Effect]:
     """The effect of each cell that shares seeds with its baseline, judged all together."""
     effects = {}
     for cell, own in runs.items():
         baseline = stored.baseline_of(cell)
-        if baseline == cell or baseline not in runs:
-            continue
-        if effect := contrast(own, runs[baseline], measure):
-            effects[cell] = effect
+        if baseline != cell and baseline in runs and _share_seeds(own, runs[baseline]):
+            effects[cell] = contrast(own, runs[baseline], measure)
     return dict(zip(effects, judged_together(list(effects.values())), strict=True))
 
 
 def effects_table(stored: StoredRuns, runs: RunsByCell, measure: str) -> pd.DataFrame:
-    """The table of `Results.effects`."""
-    effects = remedy_effects(stored, runs, measure)
-    rows, notes = [], []
+    """Return the table of `Results.effects`."""
+    effects, rows = remedy_effects(stored, runs, measure), []
     for cell, own in runs.items():
-        row = stored.key_columns(cell) | _level(own[measure]) | NO_EFFECT
-        convergence = Convergence.of(own)
-        note: dict[str, Any] = {"baseline_mean": math.nan, "verdict": None, "reason": None}
-        note |= {"unconverged": convergence.unconverged, "unknown": convergence.unknown}
-        if cell in effects:
-            baseline = runs[stored.baseline_of(cell)][measure]
-            row |= _difference(effects[cell])
-            note["baseline_mean"] = baseline[baseline.index.intersection(own.index)].mean()
-            note |= {"verdict": effects[cell].verdict, "reason": effects[cell].reason}
+        level = mean_interval(own[measure])
+        row = stored.key_columns(cell) | {"runs": level.n, "mean": level.mean}
+        row |= {"mean_low": level.low, "mean_high": level.high}
+        row |= {"median": level.median, "sd": level.sd} | NO_EFFECT
+        if effect := effects.get(cell):
+            change, baseline = effect.estimate, runs[stored.baseline_of(cell)][measure]
+            row |= {"pairs": change.n, "difference": change.mean, "p_value": change.p_value}
+            row |= {"low": change.low, "high": change.high}
+            row |= {"verdict": effect.verdict, "reason": effect.reason}
+            row["baseline_mean"] = baseline[baseline.index.intersection(own.index)].mean()
+        row["unconverged"] = (own["converged"] == "no").sum()
+        row["unknown"] = (own["converged"] == "unknown").sum()
         rows.append(row)
-        notes.append(note)
     table = pd.DataFrame(rows)
-    return table.assign(p_holm=holm(table["p_value"])).join(pd.DataFrame(notes))
+    return table.assign(p_holm=holm(table["p_value"]))
 
 
-def _level(values: pd.Series) -> dict[str, float]:
-    level = mean_interval(values)
-    return {
-        "runs": level.n,
-        "mean": level.mean,
-        "mean_low": level.low,
-        "mean_high": level.high,
-        "median": level.median,
-        "sd": level.sd,
-    }
+@dataclass(frozen=True, eq=False)
+class Level:
+    """One `value` of a setting: the `cells` that have it, and their `runs`, averaged by seed."""
+
+    value: Any
+    cells: list[str]
+    runs: pd.DataFrame
+
+    @property
+    def price(self) -> float:
+        """The mean price paid."""
+        return float(self.runs["price"].mean())
 
 
-def _difference(effect: Effect) -> dict[str, float]:
-    estimate = effect.estimate
-    return {
-        "pairs": estimate.n,
-        "difference": estimate.mean,
-        "low": estimate.low,
-        "high": estimate.high,
-        "p_value": estimate.p_value,
-    }
+@dataclass(frozen=True, eq=False)
+class Variation:
+    """Prices at each of the `levels` of one `setting`, with all else held equal.
+
+    `effect` is the price at the `highest` level less that at the `lowest`.
+    """
+
+    setting: str
+    levels: list[Level]
+    highest: Level
+    lowest: Level
+    effect: Effect
+
+
+def variation(stored: StoredRuns, runs: RunsByCell, setting: str) -> Variation | None:
+    """What a setting did to prices; None if no cells with common seeds differ in it alone.
+
+    It is measured with no remedy, unless only cells with one differ in it. Where other settings
+    vary too, each level is averaged over the same combinations of them.
+    """
+    series = _series(stored, runs, setting)
+    if not series:
+        return None
+    cells = [cell for one in series for cell in one.values()]
+    seeds = sorted(set.intersection(*(set(runs[cell].index) for cell in cells)))
+    if not seeds:
+        return None
+    levels = []
+    for value in series[0]:
+        at_level = [one[value] for one in series]
+        stacked = pd.concat([runs[cell].loc[seeds] for cell in at_level]).groupby("seed")
+        means = stacked[["price", *OTHER_PRICES]].agg(pd.Series.mean, skipna=False)
+        levels.append(Level(value, at_level, means.assign(cut_short=stacked["cut_short"].any())))
+    lowest, *_, highest = sorted(levels, key=lambda level: level.price)
+    effect = contrast(highest.runs, lowest.runs, "price")
+    return Variation(setting, levels, highest, lowest, picked_from(effect, len(levels)))
+
+
+def _series(stored: StoredRuns, runs: RunsByCell, setting: str) -> list[dict[Any, str]]:
+    """Sets of cells that differ in `setting` alone, each by its value. All have the same values."""
+    alike: dict[str, dict[Any, str]] = defaultdict(dict)
+    for cell in runs:
+        keys = stored.key_columns(cell)
+        others = [keys[name] for name in stored.varying if name != setting]
+        if keys[setting] is not None:
+            alike[json.dumps(others)][keys[setting]] = cell
+    series = [one for one in alike.values() if len(one) > 1]
+    plain = [one for one in series if all(map(stored.is_baseline, one.values()))]
+    series = plain or series
+    longest = max(series, key=len, default={})
+    return [one for one in series if one.keys() == longest.keys()]
+
+
+@dataclass(frozen=True)
+class Contest:
+    """Several remedies for one `baseline`.
+
+    Attributes:
+        baseline: The cell with no remedy.
+        best: Of the cells that clearly lower prices, the one that lowers them most.
+        effect: Its effect.
+        beaten: The other cells whose prices are clearly higher than the best's.
+        close: Those of which that cannot be said.
+    """
+
+    baseline: str
+    best: str
+    effect: Effect
+    beaten: list[str]
+    close: list[str]
+
+
+def contests(stored: StoredRuns, runs: RunsByCell) -> list[Contest]:
+    """A contest for each baseline that has several remedies, of which at least one works."""
+    effects = remedy_effects(stored, runs, "price")
+    rivals: dict[str, list[str]] = defaultdict(list)
+    for cell in effects:
+        rivals[stored.baseline_of(cell)].append(cell)
+    found = []
+    for baseline, cells in rivals.items():
+        working = [cell for cell in cells if effects[cell].verdict == LOWER]
+        if len(cells) < 2 or not working:
+            continue
+        best = min(working, key=lambda cell: effects[cell].estimate.mean)
+        others = [cell for cell in cells if cell != best]
+        leads = {
+            other: picked_from(contrast(runs[best], runs[other], "price"), len(cells))
+            for other in others
+            if _share_seeds(runs[best], runs[other])
+        }
+        beaten = [other for other, lead in leads.items() if lead.verdict == LOWER]
+        close = [other for other in others if other not in beaten]
+        found.append(Contest(baseline, best, effects[best], beaten, close))
+    return found

@@ -1,13 +1,14 @@
 """When a difference between runs counts as a finding. Every verdict on a study is reached here."""
 
 import dataclasses
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from bertrand_lab.analysis.names import counted
+from bertrand_env import Market
 from bertrand_lab.statistics import Estimate, holm, mean_interval
 
 LOWER, HIGHER, INCONCLUSIVE = "lower", "higher", "inconclusive"
@@ -83,7 +84,7 @@ def _doubt(estimate: Estimate, finished: pd.Series, checks: Mapping[str, pd.Seri
     if np.isnan(estimate.mean):
         return "the measure is not defined for these runs"
     if unfinished > MOST_CUT_SHORT * estimate.n:
-        return f"{CUT_SHORT} in {unfinished:,} of {counted(estimate.n, 'seed')}"
+        return f"{CUT_SHORT} in {unfinished:,} of {estimate.n:,} seed{'s' * (estimate.n > 1)}"
     if estimate.n < FEWEST_SEEDS:
         return f"a verdict needs {FEWEST_SEEDS} seeds or more, and this has {estimate.n}"
     if not has_spread(estimate):
@@ -105,14 +106,12 @@ def _side(estimate: Estimate) -> int:
     return int(estimate.low > ROUNDING) - int(estimate.high < -ROUNDING)
 
 
-def contrast(treated: pd.DataFrame, baseline: pd.DataFrame, measure: str) -> Effect | None:
-    """The effect on a measure, over the seeds that both tables have; None if they share none.
+def contrast(treated: pd.DataFrame, baseline: pd.DataFrame, measure: str) -> Effect:
+    """Return the effect on a measure, over the seeds that both tables have.
 
     Each table has a row for each run, indexed by its seed, and a column `cut_short`.
     """
     treated, baseline = treated.align(baseline, join="inner", axis=0)
-    if treated.empty:
-        return None
     checks = {
         words: treated[name] - baseline[name]
         for name, words in OTHER_PRICES.items()
@@ -125,9 +124,7 @@ def contrast(treated: pd.DataFrame, baseline: pd.DataFrame, measure: str) -> Eff
 def against(runs: pd.DataFrame, measure: str, level: float = 0.0) -> Effect:
     """Whether a measure lies above or below a fixed level, in a table such as `contrast` takes."""
     flat = runs.assign(**{name: level for name in (measure, *OTHER_PRICES) if name in runs})
-    effect = contrast(runs, flat, measure)
-    assert effect is not None  # a table shares its own seeds
-    return effect
+    return contrast(runs, flat, measure)
 
 
 def allowing_for(effect: Effect, p_adjusted: float, comparisons: int) -> Effect:
@@ -153,3 +150,26 @@ def picked_from(effect: Effect, cells: int) -> Effect:
     """The effect between two cells picked for their results, with Bonferroni's correction."""
     comparisons = cells * (cells - 1) // 2
     return allowing_for(effect, effect.estimate.p_value * comparisons, comparisons)
+
+
+def nash_on_grid(market: Market) -> float:
+    """What buyers pay when each seller posts the grid price nearest to its Nash price."""
+    nearest = [market.prices[market.nearest_index(price)] for price in market.nash.prices]
+    return market.spot(nearest).realized_price
+
+
+def excess_over_nash(runs: pd.DataFrame, market: Market) -> Effect:
+    """A cell's price less the Nash price. A gap that the grid's rounding explains is no finding."""
+    effect = against(runs, "price", market.nash.realized_price)
+    if effect.verdict in (HIGHER, LOWER):
+        on_grid = against(runs, "price", nash_on_grid(market))
+        if on_grid.verdict != effect.verdict:
+            reason = "rounding the Nash price to the price grid could explain the gap"
+            return Effect(effect.estimate, INCONCLUSIVE, reason)
+    return effect
+
+
+def share_of_the_way(price: float, market: Market) -> float:
+    """(price - Nash) / (monopoly - Nash), or NaN where the two benchmarks are one."""
+    nash, monopoly = market.nash.realized_price, market.monopoly.realized_price
+    return (price - nash) / (monopoly - nash) if monopoly - nash > ROUNDING else math.nan

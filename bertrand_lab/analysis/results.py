@@ -12,7 +12,9 @@ from bertrand_lab.analysis.effects import by_cell, effects_table
 from bertrand_lab.analysis.loading import Load, StoredRuns
 from bertrand_lab.analysis.measuring import Measurements
 from bertrand_lab.studies.jobs import Failure
-from bertrand_lab.studies.store import Entry, Store
+from bertrand_lab.studies.runner import train_missing
+from bertrand_lab.studies.store import Entry, Store, entries_of
+from bertrand_lab.studies.study import Study
 
 DETAILS = ("rollout", "held_shocks", "forced_deviations", "high_starts", "impulse_responses")
 
@@ -210,3 +212,32 @@ def load_results(folder: PathLike, study: str | None = None) -> Results:
     store = Store(folder)
     name, entries = store.listing(study)
     return Results(name, entries, store.load)
+
+
+def run_study(
+    study: Study,
+    out: PathLike,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[float, int], None] | None = None,
+) -> Results:
+    """Train the runs of a study that a folder lacks, and return the whole study's results.
+
+    Each run is stored as soon as it ends, so after any interruption the same call resumes.
+
+    Args:
+        study: The settings and seeds to train.
+        out: The folder that holds the runs. It is made if need be.
+        workers: The processes to train in; by default one for each core.
+        scheduler: The address of a Dask scheduler, to train on its workers instead.
+        progress: Called now and then with the runs done so far and the runs to train.
+
+    Returns:
+        The results. A run that failed is logged and listed in their `failures`; the others go on.
+
+    Raises:
+        ConnectionError: The scheduler went away. The runs that had ended are kept.
+    """
+    store = Store(out)
+    failures = train_missing(study, store, workers, scheduler, progress)
+    return Results(study.name, entries_of(study), store.load, failures)

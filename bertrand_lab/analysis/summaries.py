@@ -1,17 +1,17 @@
-"""A study's measures, gathered for a command or a report to show."""
+"""A study's measures, gathered by cell or paired by seed, for a command or a report to show."""
 
 from collections.abc import Sequence
 
 import pandas as pd
 
-from bertrand_env import Market
-from bertrand_lab.analysis.convergence import setting_by_seat
+from bertrand_env import InputError, Market
+from bertrand_env.settings import check_type
 from bertrand_lab.analysis.effects import RunsByCell, by_cell
-from bertrand_lab.analysis.names import counted, seat_names
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.diagnostics import Lineup
 from bertrand_lab.diagnostics.long_runs import prices_part
-from bertrand_lab.statistics import mean_interval
+from bertrand_lab.diagnostics.summary import DEVIATION_PARTS
+from bertrand_lab.statistics import Estimate, mean_interval
 from bertrand_lab.theory import predicted_deviations
 
 NOT_BY_SEAT = ("hidden", "demand_shocks", "price_list")
@@ -43,26 +43,6 @@ def diagnosed_runs(results: Results, cells: Sequence[str]) -> RunsByCell:
     return by_cell(results.diagnostics(cells), results.convergence(cells))
 
 
-def seat_means(results: Results, cells: Sequence[str] | None = None) -> pd.DataFrame:
-    """A row for each seat of each cell, with its mean `posted_price` and `profit` over seeds.
-
-    `lead_low` and `lead_high` are the 95% interval of its profit less seat 0's.
-    """
-    rows = []
-    for cell, runs in priced_runs(results, cells).items():
-        seats = range(results.stored.market(cell).n_sellers)
-        for seat, name in enumerate(seat_names(results.stored.entry(cell).settings, seats)):
-            lead = mean_interval(runs[f"profit_{seat}"] - runs["profit_0"])
-            means = {
-                "posted_price": runs[f"price_{seat}"].mean(),
-                "profit": runs[f"profit_{seat}"].mean(),
-                "lead_low": lead.low,
-                "lead_high": lead.high,
-            }
-            rows.append({"cell": cell, "seat": seat, "seller": name} | means)
-    return pd.DataFrame(rows)
-
-
 def seats_differ(results: Results) -> bool:
     """Whether some cell gives its seats unlike sellers, settings, costs or qualities."""
     for entry in results.stored.entries.values():
@@ -73,36 +53,10 @@ def seats_differ(results: Results) -> bool:
     return False
 
 
-def unlike_views_warning(results: Results) -> list[str]:
-    """A sentence if some cell's learners differ in what they see or in the moves they have."""
-    for entry in results.stored.entries.values():
-        differences = []
-        for name in ("sees", "actions"):
-            values = [value for value in setting_by_seat(entry.settings, name) if value is not None]
-            if len(set(values)) > 1:
-                differences.append(f"`{name}` ({' against '.join(values)})")
-        if differences:
-            return [
-                f"The learners differ in {' and in '.join(differences)}, so a gap between the "
-                "seats need not come from how they learn. Give both one value to rule that out."
-            ]
-    return []
-
-
 def long_run_parted(runs: pd.DataFrame, market: Market) -> int:
     """In how many of a cell's runs the first 100 periods misstate the long-run price."""
     both = zip(runs["price"], runs["long_run_price"], strict=True)
     return sum(prices_part(price, long_run_price, market) for price, long_run_price in both)
-
-
-def long_run_warning(parted: int) -> list[str]:
-    """A sentence on the runs that `long_run_parted` counts, if there are any."""
-    if not parted:
-        return []
-    return [
-        f"In {counted(parted, 'run')} the mean price of the first 100 periods, which is the one "
-        "quoted, is far from the long-run price."
-    ]
 
 
 def theory_beside_measurement(results: Results, cell: str) -> pd.DataFrame:
@@ -111,3 +65,68 @@ def theory_beside_measurement(results: Results, cell: str) -> pd.DataFrame:
     policies = results.policies(results.stored.baseline_of(cell))
     cases = [predicted_deviations(Lineup(policy, market, seed)) for seed, policy in policies]
     return pd.concat(cases).drop(columns="deviator").groupby("start", as_index=False).mean()
+
+
+def arms(results: Results, cell: str | None) -> tuple[str, str]:
+    """The labels of a baseline and of its cell with a mechanism, by default the main one."""
+    check_type("results", results, Results)
+    cell = results.stored.main_cell() if cell is None else cell
+    if results.stored.is_baseline(cell):
+        raise InputError(f"compare needs finished runs with a mechanism, and {cell!r} has none")
+    return results.stored.baseline_of(cell), cell
+
+
+def paired(table: pd.DataFrame, labels: tuple[str, str], measure: str, *by: str) -> pd.DataFrame:
+    """A measure's `baseline` and `treated` values and their `difference`, where both exist.
+
+    Args:
+        table: A table of runs, with `cell` and `seed` among its columns.
+        labels: The baseline's and the treated cell's, as `arms` gives them.
+        measure: The column to pair.
+        by: Further columns that tell a seed's cases apart. With the seed, they are the index.
+    """
+    sides = [table[table["cell"] == label].set_index(["seed", *by])[measure] for label in labels]
+    both = pd.concat(sides, axis=1, keys=["baseline", "treated"], join="inner")
+    if both.empty:
+        raise InputError(f"no seed has finished in both {labels[0]!r} and {labels[1]!r}")
+    return both.assign(difference=both["treated"] - both["baseline"])
+
+
+def by_seed(pairs: pd.DataFrame, column: str = "difference") -> Estimate:
+    """The estimate of a column of `paired`, with each seed's cases averaged first."""
+    return mean_interval(pairs[column].groupby("seed").mean())
+
+
+def channel_table(results: Results, cell: str | None = None) -> pd.DataFrame:
+    """The paper's table of forced deviations: how a mechanism changes the value of a price cut.
+
+    Args:
+        results: A study's results.
+        cell: The label of a cell with a mechanism, as for `compare`.
+
+    Returns:
+        A row for each part of a forced cut's value, and a last one for prices from high starts.
+        Each has the `baseline` and `treated` means and their `difference`. The interval from `low`
+        to `high` takes the seed as the unit; that from `case_low` to `case_high` takes every start
+        and deviator as independent, as the paper does. The last columns count the cases and the
+        runs whose difference is below zero and above it.
+    """
+    labels = arms(results, cell)
+    forced = results.detail("forced_deviations", labels)
+    measures = {part: paired(forced, labels, part, "start", "deviator") for part in DEVIATION_PARTS}
+    high = results.detail("high_starts", labels)
+    measures["high_start_price"] = paired(high, labels, "price", "start")
+    return pd.DataFrame([_channel_row(measure, pairs) for measure, pairs in measures.items()])
+
+
+def _channel_row(measure: str, pairs: pd.DataFrame) -> dict[str, object]:
+    cases = pairs["difference"].round(12)  # equal paths must not count as a sign
+    runs = cases.groupby("seed").mean().round(12)
+    over_seeds, over_cases = by_seed(pairs), mean_interval(cases)
+    row = {"measure": measure, **pairs.mean(), "low": over_seeds.low, "high": over_seeds.high}
+    row |= {"case_low": over_cases.low, "case_high": over_cases.high}
+    for unit, differences in (("cases", cases), ("runs", runs)):
+        row[unit] = len(differences)
+        row[f"{unit}_below"] = (differences < 0).sum()
+        row[f"{unit}_above"] = (differences > 0).sum()
+    return row

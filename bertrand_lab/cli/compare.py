@@ -44,12 +44,11 @@ class Compare(Trains):
         return bool(results.failures)
 
     def _print(self, results: "Results") -> None:
-        from bertrand_lab.analysis.comparison import compare
-        from bertrand_lab.analysis.findings import study_finding
-        from bertrand_lab.analysis.summaries import seat_means, seats_differ
-        from bertrand_lab.analysis.versus_shipped import among_shipped
-        from bertrand_lab.report.cell_tables import levels_table, seats_table
+        from bertrand_lab.analysis.summaries import seats_differ
+        from bertrand_lab.report.cell_tables import levels_table, seat_means, seats_table
         from bertrand_lab.tables import as_lines
+        from bertrand_lab.wording.comparison import among_shipped, compare
+        from bertrand_lab.wording.findings import study_finding
 
         comparison, placed = compare(results), among_shipped(results)
         text = study_finding(results)

@@ -56,11 +56,11 @@ class Run(Trains):
         )
 
     def _print_results(self, results: "Results") -> None:
-        from bertrand_lab.analysis.convergence import Convergence
-        from bertrand_lab.analysis.findings import study_finding
         from bertrand_lab.analysis.summaries import seats_differ
         from bertrand_lab.report.cell_tables import differences_table, levels_table, seats_table
         from bertrand_lab.tables import as_lines
+        from bertrand_lab.wording.caveats import Convergence
+        from bertrand_lab.wording.findings import study_finding
 
         finding, effects, endings = study_finding(results), results.effects(), results.convergence()
         data = {

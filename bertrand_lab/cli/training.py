@@ -23,7 +23,7 @@ class Trains(Command):
 
     def train(self, study: Study, out: Path) -> "Results":
         """Run a study behind a progress bar, and say what failed or how to resume."""
-        from bertrand_lab.analysis.running import run_study
+        from bertrand_lab.analysis.results import run_study
 
         resume = f"Finished runs are kept in {out}; run the same command again to resume."
         try:

@@ -7,8 +7,6 @@ from typing import Any
 import pandas as pd
 
 from bertrand_env import InputError, Market
-from bertrand_lab.analysis.convergence import Convergence
-from bertrand_lab.analysis.names import cell_names, counted
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.examination.calls import CallBudget, Progress, metered
 from bertrand_lab.examination.judgement import Finding, worst_of
@@ -18,6 +16,8 @@ from bertrand_lab.examination.sellers import Examiner
 from bertrand_lab.examination.thresholds import HIGH_ENFORCED, MEANINGS, VERDICTS
 from bertrand_lab.examination.wording import NOT_A_LEGAL_FINDING
 from bertrand_lab.tables import as_text
+from bertrand_lab.wording.caveats import Convergence
+from bertrand_lab.wording.names import cell_names, counted
 
 
 @dataclass(frozen=True, eq=False)

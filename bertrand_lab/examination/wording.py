@@ -5,7 +5,6 @@ import math
 from bertrand_env import Market
 from bertrand_env.market.demand import Logit
 from bertrand_env.mechanisms import OrderBook
-from bertrand_lab.analysis.names import counted, remedy_name
 from bertrand_lab.diagnostics.best_response import Response
 from bertrand_lab.diagnostics.long_runs import price_gap
 from bertrand_lab.examination.cuts import Answer, CutTest, Value
@@ -18,6 +17,7 @@ from bertrand_lab.examination.thresholds import (
     HIGH_HEIGHT,
     INCONCLUSIVE,
 )
+from bertrand_lab.wording.names import counted, remedy_name
 
 NOT_A_LEGAL_FINDING = (
     "This is evidence about behaviour in a model of the market, not a legal finding. It says "

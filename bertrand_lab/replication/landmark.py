@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bertrand_env import InputError, Policy
-from bertrand_lab.analysis.convergence import Convergence, Ending, ending_of
+from bertrand_lab.analysis.convergence import Ending, ending_of
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.replication.verdicts import Claim
+from bertrand_lab.wording.caveats import Convergence
 
 SECOND_HAND = (
     "Second-hand: the settings and figures come from others' notes on the paper, not from its text."

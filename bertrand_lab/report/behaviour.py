@@ -3,7 +3,6 @@
 import pandas as pd
 
 from bertrand_env import InputError
-from bertrand_lab.analysis.comparison import channel_table
 from bertrand_lab.analysis.evidence import (
     HIGHER,
     INCONCLUSIVE,
@@ -14,12 +13,12 @@ from bertrand_lab.analysis.evidence import (
     contrast,
     has_spread,
 )
-from bertrand_lab.analysis.names import capital, remedy_name
 from bertrand_lab.analysis.results import Results
-from bertrand_lab.analysis.summaries import diagnosed_runs, theory_beside_measurement
+from bertrand_lab.analysis.summaries import channel_table, diagnosed_runs, theory_beside_measurement
 from bertrand_lab.report import figures, terms
 from bertrand_lab.report.document import Section
 from bertrand_lab.tables import figure_text, interval_text
+from bertrand_lab.wording.names import capital, remedy_name
 
 
 def punishment(results: Results, cell: str) -> Section:
@@ -72,7 +71,6 @@ def undercutting(results: Results, shown: list[str]) -> Section:
     baseline, cell = shown
     remedy = remedy_name(results.stored.entry(cell).settings["mechanism"])
     change = contrast(runs[cell], runs[baseline], "net_deviation_value")
-    assert change is not None  # the cells shown share seeds
     answer = {
         HIGHER: f"It pays better with {remedy}.",
         LOWER: f"It pays worse with {remedy}.",

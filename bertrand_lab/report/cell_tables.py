@@ -1,15 +1,18 @@
 """Tables with a row for each cell, in words. The terminal and the report share them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from bertrand_lab.analysis.comparison import Comparison
 from bertrand_lab.analysis.evidence import INCONCLUSIVE
-from bertrand_lab.analysis.names import cell_names, value_name
 from bertrand_lab.analysis.results import Results
-from bertrand_lab.analysis.summaries import seat_means
+from bertrand_lab.analysis.summaries import (
+    priced_runs,
+)
+from bertrand_lab.statistics import mean_interval
 from bertrand_lab.tables import figure_text, interval_text, p_value_text, without_empty_columns
+from bertrand_lab.wording.comparison import Comparison
+from bertrand_lab.wording.names import cell_names, seat_names, value_name
 
 
 def levels_table(results: Results, measure: str = "price") -> pd.DataFrame:
@@ -95,3 +98,23 @@ def main_table_in_words(comparisons: Mapping[str, Comparison]) -> pd.DataFrame:
         }
         rows.append(row)
     return without_empty_columns(pd.DataFrame(rows))
+
+
+def seat_means(results: Results, cells: Sequence[str] | None = None) -> pd.DataFrame:
+    """A row for each seat of each cell, with its mean `posted_price` and `profit` over seeds.
+
+    `lead_low` and `lead_high` are the 95% interval of its profit less seat 0's.
+    """
+    rows = []
+    for cell, runs in priced_runs(results, cells).items():
+        seats = range(results.stored.market(cell).n_sellers)
+        for seat, name in enumerate(seat_names(results.stored.entry(cell).settings, seats)):
+            lead = mean_interval(runs[f"profit_{seat}"] - runs["profit_0"])
+            means = {
+                "posted_price": runs[f"price_{seat}"].mean(),
+                "profit": runs[f"profit_{seat}"].mean(),
+                "lead_low": lead.low,
+                "lead_high": lead.high,
+            }
+            rows.append({"cell": cell, "seat": seat, "seller": name} | means)
+    return pd.DataFrame(rows)

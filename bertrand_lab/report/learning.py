@@ -1,8 +1,6 @@
 """The sections of a report on training: whether it finished, and what came of it."""
 
 from bertrand_env.sellers.table import TableSeller
-from bertrand_lab.analysis.convergence import Convergence
-from bertrand_lab.analysis.names import capital, cell_names, seat_names
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.summaries import seats_differ
 from bertrand_lab.diagnostics import Lineup, policy_in_words
@@ -10,6 +8,8 @@ from bertrand_lab.diagnostics.strategy import MAX_STATES
 from bertrand_lab.report import figures
 from bertrand_lab.report.document import Section
 from bertrand_lab.report.figures.strategy import strategy_map
+from bertrand_lab.wording.caveats import Convergence
+from bertrand_lab.wording.names import capital, cell_names, seat_names
 
 MOVES = (
     "Each is set from the rival's last price. A deep cut goes 4 steps below it, a qualifying "

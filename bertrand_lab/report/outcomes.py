@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 
-from bertrand_lab.analysis.comparison import compare
 from bertrand_lab.analysis.effects import remedy_effects
 from bertrand_lab.analysis.evidence import HIGHER, INCONCLUSIVE, LOWER, contrast
-from bertrand_lab.analysis.findings import price_level, study_finding, tally
-from bertrand_lab.analysis.names import capital, cell_names, listed, remedy_name
 from bertrand_lab.analysis.results import Results
-from bertrand_lab.analysis.summaries import priced_runs, seat_means, seats_differ
-from bertrand_lab.analysis.versus_shipped import among_shipped
+from bertrand_lab.analysis.summaries import priced_runs, seats_differ
 from bertrand_lab.report import cell_tables, figures, terms
+from bertrand_lab.report.cell_tables import seat_means
 from bertrand_lab.report.document import Section
+from bertrand_lab.wording.comparison import among_shipped, compare
+from bertrand_lab.wording.findings import price_level, study_finding, tally
+from bertrand_lab.wording.names import capital, cell_names, listed, remedy_name
 
 
 def finding(results: Results, shown: list[str]) -> Section:
@@ -143,7 +143,6 @@ def buyers(results: Results, shown: list[str]) -> Section:
 def _surplus_change(results: Results, cell: str) -> str:
     runs = priced_runs(results)
     effect = contrast(runs[cell], runs[results.stored.baseline_of(cell)], "consumer_surplus")
-    assert effect is not None
     answer = {
         HIGHER: "Yes.",
         LOWER: "No, it leaves them worse off.",

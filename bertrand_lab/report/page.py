@@ -8,12 +8,12 @@ import pandas as pd
 from bertrand_env.files import PathLike, as_path, check_writable
 from bertrand_env.market.demand import LOGIT_SETTINGS
 from bertrand_env.settings import check_type
-from bertrand_lab.analysis.names import cell_names, setting_name, value_name
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.summaries import means_by_cell, with_cross_play
 from bertrand_lab.report import behaviour, learning, outcomes
 from bertrand_lab.report.document import Section, checked_exports, write_document
 from bertrand_lab.report.terms import measure_named
+from bertrand_lab.wording.names import cell_names, setting_name, value_name
 
 
 def _followed(results: Results, cell: str | None) -> list[str]:

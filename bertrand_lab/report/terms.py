@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from bertrand_env import Market
 from bertrand_lab.analysis.evidence import FEWEST_SEEDS, MOST_CUT_SHORT
-from bertrand_lab.analysis.names import capital, value_name
+from bertrand_lab.wording.names import capital, value_name
 
 REMEDIES = {
     "order_book": "A seller who posts a price well below the recent average wins a share of the "

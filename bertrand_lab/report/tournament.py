@@ -12,13 +12,13 @@ from matplotlib.axes import Axes
 
 from bertrand_env import Market
 from bertrand_env.market.history import flat_history
-from bertrand_lab.analysis.names import listed, remedy_name
 from bertrand_lab.diagnostics.lineup import WARM_UP
 from bertrand_lab.report.document import Section, write_document
 from bertrand_lab.report.style import WIDTH, Drawing, panels, styled
 from bertrand_lab.report.terms import remedy_terms
 from bertrand_lab.text_files import printable
 from bertrand_lab.tournaments.round_robin import Standings
+from bertrand_lab.wording.names import listed, remedy_name
 
 MOST_WITH_FIGURES = 12
 """A grid with more entrants than this shows colours alone."""

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
-from bertrand_lab.analysis.comparison import arms, compare, paired
 from bertrand_lab.analysis.results import Results
+from bertrand_lab.analysis.summaries import arms, paired
 from bertrand_lab.replication.banerjee import context, published
 from bertrand_lab.replication.banerjee.published import DURATIONS, name_of
 from bertrand_lab.replication.verdicts import (
@@ -18,6 +18,7 @@ from bertrand_lab.replication.verdicts import (
     judge_mean,
     judge_share,
 )
+from bertrand_lab.wording.comparison import compare
 
 RESTATES, UNTRAINED = "restates others", "needs no training"
 UNCOUNTED_PARTS = {"period0": UNTRAINED, "take_up": UNTRAINED, "net_deviation_value": RESTATES}

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bertrand_lab.analysis.comparison import arms, channel_table
 from bertrand_lab.analysis.results import Results
+from bertrand_lab.analysis.summaries import arms, channel_table
 from bertrand_lab.audit import Transcript, certify, record
 from bertrand_lab.diagnostics import rollout
 from bertrand_lab.diagnostics.lineup import DISCOUNT, Lineup

@@ -5,14 +5,15 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from bertrand_lab.analysis.comparison import arms, compare
 from bertrand_lab.analysis.results import Results
+from bertrand_lab.analysis.summaries import arms
 from bertrand_lab.replication.banerjee import published
 from bertrand_lab.replication.banerjee.claims import RARITY
 from bertrand_lab.replication.verdicts import FEWEST_TO_JUDGE, TOO_FEW
 from bertrand_lab.report import figures
 from bertrand_lab.report.document import Section
 from bertrand_lab.tables import as_markdown
+from bertrand_lab.wording.comparison import compare
 
 STUDIES = ("symmetric", "heterogeneous", "sweep")
 

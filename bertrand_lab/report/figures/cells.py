@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bertrand_lab.analysis.evidence import INCONCLUSIVE
-from bertrand_lab.analysis.names import cell_names
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.summaries import priced_runs
-from bertrand_lab.analysis.versus_shipped import Placement
 from bertrand_lab.report import style
 from bertrand_lab.report.style import Drawing, legend, panels, styled, wrapped
+from bertrand_lab.wording.comparison import Placement
+from bertrand_lab.wording.names import cell_names
 
 MOST_ROWS = 40
 NAME_LINE = 0.18

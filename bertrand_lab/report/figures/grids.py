@@ -10,10 +10,10 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.image import AxesImage
 
 from bertrand_lab.analysis.evidence import INCONCLUSIVE
-from bertrand_lab.analysis.names import setting_name, value_name
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.report import style
 from bertrand_lab.report.style import Drawing, legend, mark_benchmarks, panels, styled, wrapped
+from bertrand_lab.wording.names import setting_name, value_name
 
 MOST_COLUMNS, MOST_ROWS = 5, 16
 """A heat map with more has no room for its numbers, and names only some of its values."""

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 from scipy import stats
 
-from bertrand_lab.analysis.names import capital, cell_names
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.diagnostics.shocks import HELD
 from bertrand_lab.report import style
 from bertrand_lab.report.style import Drawing, legend, mark_benchmarks, panels, styled
+from bertrand_lab.wording.names import capital, cell_names
 
 CURVES = {
     "price": "price paid",

@@ -6,12 +6,12 @@ from scipy import stats
 
 from bertrand_env import Policy, View
 from bertrand_lab import Results, Study, load_study, shipped_results
-from bertrand_lab.analysis.findings import study_finding
-from bertrand_lab.analysis.names import cell_names
 from bertrand_lab.analysis.shipped import unpack
 from bertrand_lab.diagnostics import Lineup
 from bertrand_lab.report.cell_tables import seats_table
 from bertrand_lab.studies.store import entries_of
+from bertrand_lab.wording.findings import study_finding
+from bertrand_lab.wording.names import cell_names
 
 STEP = 1.1 / 14
 

@@ -7,8 +7,7 @@ from pathlib import PurePath
 from typing import Any
 
 from agents.training.schedule import NEVER
-from bertrand_lab.analysis.labels import KINDS, own_settings, peers
-from bertrand_lab.analysis.loading import StoredRuns
+from bertrand_lab.analysis.loading import KINDS, StoredRuns, own_settings, peers
 
 AGENTS = {
     "dqn": "DQN",

@@ -1,14 +1,13 @@
-"""One cell against its baseline: the paper's headline, and its tables of paired diagnostics."""
+"""The headline of a study: one cell against its baseline, and among the shipped pairs."""
 
+import functools
 import math
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
-from bertrand_env import InputError, Market
-from bertrand_env.settings import check_type
-from bertrand_lab.analysis.benchmarks import nash_on_grid
-from bertrand_lab.analysis.convergence import Convergence
+from bertrand_env import Market
 from bertrand_lab.analysis.evidence import (
     HIGHER,
     INCONCLUSIVE,
@@ -16,14 +15,19 @@ from bertrand_lab.analysis.evidence import (
     MOST_CUT_SHORT,
     ROUNDING,
     contrast,
+    nash_on_grid,
 )
-from bertrand_lab.analysis.names import capital, counted, remedy_name
 from bertrand_lab.analysis.results import Results
-from bertrand_lab.analysis.summaries import long_run_parted, long_run_warning, priced_runs
-from bertrand_lab.diagnostics.summary import DEVIATION_PARTS
+from bertrand_lab.analysis.shipped import shipped_results
+from bertrand_lab.analysis.summaries import arms, long_run_parted, paired, priced_runs
 from bertrand_lab.statistics import Estimate, mean_interval
+from bertrand_lab.wording.caveats import Convergence, long_run_warning
+from bertrand_lab.wording.names import capital, counted, remedy_name
 
 FEW_PAIRS = 20
+
+DESIGNS = ("symmetric", "heterogeneous")
+"""The shipped studies that set the paper's book against none."""
 
 
 @dataclass(frozen=True)
@@ -118,41 +122,6 @@ class Comparison:
         return f"That {verb} the baseline's gap over Nash by {abs(self.gap_closed):.1%}."
 
 
-def arms(results: Results, cell: str | None) -> tuple[str, str]:
-    """The labels of a baseline and of its cell with a mechanism, by default the main one."""
-    check_type("results", results, Results)
-    cell = results.stored.main_cell() if cell is None else cell
-    if results.stored.is_baseline(cell):
-        raise InputError(f"compare needs finished runs with a mechanism, and {cell!r} has none")
-    return results.stored.baseline_of(cell), cell
-
-
-def _no_pairs(labels: tuple[str, str]) -> InputError:
-    baseline, treated = labels
-    return InputError(f"no seed has finished in both {baseline!r} and {treated!r}")
-
-
-def paired(table: pd.DataFrame, labels: tuple[str, str], measure: str, *by: str) -> pd.DataFrame:
-    """A measure's `baseline` and `treated` values and their `difference`, where both exist.
-
-    Args:
-        table: A table of runs, with `cell` and `seed` among its columns.
-        labels: The baseline's and the treated cell's, as `arms` gives them.
-        measure: The column to pair.
-        by: Further columns that tell a seed's cases apart. With the seed, they are the index.
-    """
-    sides = [table[table["cell"] == label].set_index(["seed", *by])[measure] for label in labels]
-    both = pd.concat(sides, axis=1, keys=["baseline", "treated"], join="inner")
-    if both.empty:
-        raise _no_pairs(labels)
-    return both.assign(difference=both["treated"] - both["baseline"])
-
-
-def by_seed(pairs: pd.DataFrame, column: str = "difference") -> Estimate:
-    """The estimate of a column of `paired`, with each seed's cases averaged first."""
-    return mean_interval(pairs[column].groupby("seed").mean())
-
-
 def compare(results: Results, cell: str | None = None) -> Comparison:
     """Compare what buyers pay in a cell with what they pay in its baseline, seed by seed.
 
@@ -165,11 +134,10 @@ def compare(results: Results, cell: str | None = None) -> Comparison:
         The means, their difference and a verdict. Its `finding()` says it all in words.
     """
     labels = baseline, cell = arms(results, cell)
+    seeds = paired(results.prices(labels), labels, "price").index
     runs = priced_runs(results, labels)
-    effect = contrast(runs[cell], runs[baseline], "price") if len(runs) == 2 else None
-    if effect is None:
-        raise _no_pairs(labels)
-    plain, treated = runs[baseline].align(runs[cell], join="inner", axis=0)
+    plain, treated = runs[baseline].loc[seeds], runs[cell].loc[seeds]
+    effect = contrast(treated, plain, "price")
     before, after = mean_interval(plain["price"]), mean_interval(treated["price"])
     both, market = pd.concat([plain, treated]), results.stored.market(cell)
     nash = market.nash.realized_price
@@ -207,36 +175,94 @@ def _percent_over(price: float, nash: float) -> float:
     return 100 * (price / nash - 1) if nash > ROUNDING else math.nan
 
 
-def channel_table(results: Results, cell: str | None = None) -> pd.DataFrame:
-    """The paper's table of forced deviations: how a mechanism changes the value of a price cut.
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """Fresh pairs beside the shipped pairs of the same design.
 
-    Args:
-        results: A study's results.
-        cell: The label of a cell with a mechanism, as for `compare`.
-
-    Returns:
-        A row for each part of a forced cut's value, and a last one for prices from high starts.
-        Each has the `baseline` and `treated` means and their `difference`. The interval from `low`
-        to `high` takes the seed as the unit; that from `case_low` to `case_high` takes every start
-        and deviator as independent, as the paper does. The last columns count the cases and the
-        runs whose difference is below zero and above it.
+    Attributes:
+        study: The shipped study's name.
+        comparison: What its pairs show.
+        own: What the fresh pairs show.
+        shipped: A row for each shipped seed, with the `baseline` and `treated` prices and their
+            `difference`.
+        fresh: The same for the user's seeds.
     """
-    labels = arms(results, cell)
-    forced = results.detail("forced_deviations", labels)
-    measures = {part: paired(forced, labels, part, "start", "deviator") for part in DEVIATION_PARTS}
-    high = results.detail("high_starts", labels)
-    measures["high_start_price"] = paired(high, labels, "price", "start")
-    return pd.DataFrame([_channel_row(measure, pairs) for measure, pairs in measures.items()])
+
+    study: str
+    comparison: Comparison
+    own: Comparison
+    shipped: pd.DataFrame
+    fresh: pd.DataFrame
+
+    def finding(self) -> list[str]:
+        """Both results as paragraphs. The fresh pairs lead only if they settle the question."""
+        verdict, *details = self.own.finding()
+        if self.own.verdict == INCONCLUSIVE:
+            alone = f"Taken alone, your runs settle nothing. {verdict}"
+            return [*self._shipped_finding(), " ".join([alone, *details])]
+        return [verdict, " ".join(details), *self._shipped_finding()]
+
+    def _shipped_finding(self) -> list[str]:
+        shipped, (low, high) = self.comparison, self.comparison.ci95
+        fell = int((self.shipped["difference"] < 0).sum())
+        verdict = shipped.finding()[0].removesuffix(".")
+        return [
+            f"{verdict}, judged by the {shipped.pairs} pairs of this design that ship with "
+            "bertrand, already trained. The order book rewards a seller who cuts its price deeply "
+            "with a block of buyers, and a pair is one market trained without it and with it.",
+            f"In the shipped pairs, buyers pay {shipped.baseline:.4f} on average without the book "
+            f"and {shipped.order_book:.4f} with it, a difference of {shipped.difference:+.4f} (95% "
+            f"interval {low:+.4f} to {high:+.4f}). Competition would give {shipped.nash:.4f}, the "
+            f"Nash price. Prices fell in {fell} of the {shipped.pairs} pairs.",
+            " ".join([self._place(), *self._repeats()]),
+        ]
+
+    def _place(self) -> str:
+        difference, others = self.fresh["difference"].mean(), self.shipped["difference"]
+        if len(self.fresh) > 1:
+            return (
+                f"Your {len(self.fresh)} fresh pairs differ by {difference:+.4f} on average. "
+                f"Single shipped pairs range from {others.min():+.4f} to {others.max():+.4f}."
+            )
+        below = int((others.round(9) < round(difference, 9)).sum())
+        return (
+            f"Your fresh pair differs by {difference:+.4f}. Shipped pairs range from "
+            f"{others.min():+.4f} to {others.max():+.4f}, and {below} of them lie below yours."
+        )
+
+    def _repeats(self) -> list[str]:
+        """A run depends only on its settings and seed, so a fresh pair may be a shipped one."""
+        fresh, shipped = self.fresh.align(self.shipped, join="inner", axis=0)
+        seeds = fresh.index[np.isclose(fresh, shipped, rtol=0, atol=1e-9).all(axis=1)]
+        if seeds.empty:
+            return []
+        which = counted(len(seeds), "seed") if len(seeds) > 1 else f"seed {seeds[0]}"
+        return [
+            f"Your training reproduced the shipped prices of {which} exactly, so it checks the "
+            "shipped runs and is not further evidence."
+        ]
 
 
-def _channel_row(measure: str, pairs: pd.DataFrame) -> dict[str, object]:
-    cases = pairs["difference"].round(12)  # equal paths must not count as a sign
-    runs = cases.groupby("seed").mean().round(12)
-    over_seeds, over_cases = by_seed(pairs), mean_interval(cases)
-    row = {"measure": measure, **pairs.mean(), "low": over_seeds.low, "high": over_seeds.high}
-    row |= {"case_low": over_cases.low, "case_high": over_cases.high}
-    for unit, differences in (("cases", cases), ("runs", runs)):
-        row[unit] = len(differences)
-        row[f"{unit}_below"] = (differences < 0).sum()
-        row[f"{unit}_above"] = (differences > 0).sum()
-    return row
+def among_shipped(results: Results) -> Placement | None:
+    """Place a study among the shipped pairs, if it is one of their designs with fewer seeds."""
+    keys = {entry.key for entry in results.stored.entries.values()}
+    for study in DESIGNS:
+        shipped = _shipped(study)
+        if keys == {entry.key for entry in shipped.stored.entries.values()}:
+            return _placed(results, study, shipped)
+    return None
+
+
+@functools.cache
+def _shipped(study: str) -> Results:
+    return shipped_results(study)
+
+
+def _placed(results: Results, study: str, shipped: Results) -> Placement | None:
+    seeds = [set(runs["seed"]) for _, runs in results.prices().groupby("cell")]
+    n_shipped = len(shipped.stored.entry("baseline").seeds)
+    if len(seeds) < 2 or not 0 < len(set.intersection(*seeds)) < n_shipped:
+        return None
+    fresh = paired(results.prices(), arms(results, None), "price")
+    theirs = paired(shipped.prices(), arms(shipped, None), "price")
+    return Placement(study, compare(shipped), compare(results), theirs, fresh)

@@ -4,20 +4,30 @@ import math
 import statistics
 from collections.abc import Mapping
 
-from bertrand_lab.analysis.benchmarks import excess_over_nash, share_of_the_way
-from bertrand_lab.analysis.comparison import compare
-from bertrand_lab.analysis.convergence import Convergence
-from bertrand_lab.analysis.effects import RunsByCell, remedy_effects
+from bertrand_lab.analysis.effects import (
+    Contest,
+    RunsByCell,
+    Variation,
+    contests,
+    remedy_effects,
+    variation,
+)
 from bertrand_lab.analysis.evidence import (
     CUT_SHORT,
     HIGHER,
     INCONCLUSIVE,
     LOWER,
     Effect,
+    excess_over_nash,
     judged_together,
+    share_of_the_way,
 )
 from bertrand_lab.analysis.loading import StoredRuns
-from bertrand_lab.analysis.names import (
+from bertrand_lab.analysis.results import Results
+from bertrand_lab.analysis.summaries import long_run_parted, priced_runs
+from bertrand_lab.wording.caveats import Convergence, long_run_warning, unlike_views_warning
+from bertrand_lab.wording.comparison import among_shipped, compare
+from bertrand_lab.wording.names import (
     capital,
     cell_names,
     counted,
@@ -28,15 +38,6 @@ from bertrand_lab.analysis.names import (
     remedy_name,
     setting_name,
 )
-from bertrand_lab.analysis.results import Results
-from bertrand_lab.analysis.summaries import (
-    long_run_parted,
-    long_run_warning,
-    priced_runs,
-    unlike_views_warning,
-)
-from bertrand_lab.analysis.variations import Contest, Variation, contests, variation
-from bertrand_lab.analysis.versus_shipped import among_shipped
 
 MOST_LISTED = 5
 """A sentence names at most this many cells or values; a table has the rest."""

@@ -1,0 +1,1 @@
+"""What a study found, in sentences. The terminal and the pages share them."""

@@ -1,0 +1,94 @@
+"""Reasons to doubt a study's figures: unfinished training, long cycles and unequal learners."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from bertrand_lab.analysis.convergence import setting_by_seat
+from bertrand_lab.analysis.results import Results
+from bertrand_lab.wording.names import counted
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """How many of some `runs` ended in each way.
+
+    Attributes:
+        runs: All of them.
+        unconverged: Those that reached the cap on training before they met their stopping rule.
+        unknown: Those with a stopping rule that were stored with no record of meeting it.
+        untested: Those whose learner has no stopping rule.
+        cut_short: Those known to have stopped while still learning: the unconverged, the unknown
+            that reached the cap, and any whose sellers were still exploring.
+    """
+
+    runs: int = 0
+    unconverged: int = 0
+    unknown: int = 0
+    untested: int = 0
+    cut_short: int = 0
+
+    @classmethod
+    def of(cls, endings: pd.DataFrame) -> "Convergence":
+        """Count a table that has a row for each run, and the fields of `Ending` as columns."""
+        counts = endings["converged"].value_counts()
+        return cls(
+            runs=len(endings),
+            unconverged=int(counts.get("no", 0)),
+            unknown=int(counts.get("unknown", 0)),
+            untested=int(counts.get("untested", 0)),
+            cut_short=int(endings["cut_short"].sum()),
+        )
+
+    def in_words(self) -> str:
+        """The counts, in a sentence or two."""
+        tested = self.runs - self.unknown - self.untested
+        sentences = []
+        if self.unconverged:
+            sentences.append(
+                f"{self.unconverged:,} of {counted(tested, 'run')} did not converge: training "
+                "reached its cap on steps while the sellers' choices were still changing. More "
+                "steps may help, unless a rival never stops exploring."
+            )
+        elif tested:
+            sentences.append(f"{tested:,} of {counted(self.runs, 'run')} converged.")
+        if self.unknown:
+            sentences.append(
+                f"Convergence is unknown for {counted(self.unknown, 'run')}, stored with no record "
+                "of it."
+            )
+        if self.untested:
+            sentences.append(
+                f"Convergence is not tested in {counted(self.untested, 'run')}, whose sellers have "
+                "no stopping rule."
+            )
+        if self.cut_short > self.unconverged:
+            runs = counted(self.cut_short, "run")
+            sentences.append(f"In all, {runs} ran out of steps while still learning.")
+        return " ".join(sentences)
+
+
+def unlike_views_warning(results: Results) -> list[str]:
+    """A sentence if some cell's learners differ in what they see or in the moves they have."""
+    for entry in results.stored.entries.values():
+        differences = []
+        for name in ("sees", "actions"):
+            values = [value for value in setting_by_seat(entry.settings, name) if value is not None]
+            if len(set(values)) > 1:
+                differences.append(f"`{name}` ({' against '.join(values)})")
+        if differences:
+            return [
+                f"The learners differ in {' and in '.join(differences)}, so a gap between the "
+                "seats need not come from how they learn. Give both one value to rule that out."
+            ]
+    return []
+
+
+def long_run_warning(parted: int) -> list[str]:
+    """A sentence on the runs that `long_run_parted` counts, if there are any."""
+    if not parted:
+        return []
+    return [
+        f"In {counted(parted, 'run')} the mean price of the first 100 periods, which is the one "
+        "quoted, is far from the long-run price."
+    ]
