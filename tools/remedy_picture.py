@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from bertrand_env import make_market
-from bertrand_env.market.history import flat_history
+from bertrand_env.market.view import flat_history
 from bertrand_env.sellers import Trigger
 from bertrand_env.simulation.simulation import FREE
 from bertrand_lab.diagnostics import Lineup

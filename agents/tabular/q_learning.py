@@ -126,7 +126,7 @@ class QLearning(CompiledLearner):
         A relative move has no price of its own, so it starts at the mean over all prices. Past
         5,000 profiles of rivals' prices, a fixed sample of that many stands for them all.
         """
-        from bertrand_env.simulation.replies import mean_profits_by_price
+        from bertrand_env.simulation.batch import mean_profits_by_price
 
         n_prices, n_rivals = market.n_prices, market.n_sellers - 1
         if n_prices**n_rivals <= RIVAL_PROFILES:

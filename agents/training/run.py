@@ -21,15 +21,14 @@ from agents.training.state import CHOICE, PROFITS, Alternatives, Play, Trading
 from agents.training.steps import BadAction
 from bertrand_env import InputError, Market, Policy
 from bertrand_env._jit.compiling import compiled, version_of
-from bertrand_env.market.history import flat_history
-from bertrand_env.market.view import view_rules
+from bertrand_env.market.view import flat_history, view_rules
 from bertrand_env.mechanisms import Mechanism
 from bertrand_env.randomness import Streams
 from bertrand_env.rules.period import begin
 from bertrand_env.rules.stage import empty_sales
 from bertrand_env.sellers.policy import policy_of_seats
 from bertrand_env.settings import check_int
-from bertrand_env.simulation.arrays import can_compile, sales_arrays, stage_arrays
+from bertrand_env.simulation.batch import can_compile, sales_arrays, stage_arrays
 
 log = logging.getLogger("bertrand")
 

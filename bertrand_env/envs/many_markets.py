@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from bertrand_env.envs.episode import NotPlaying, Observers
 from bertrand_env.envs.options import Options, history_option
 from bertrand_env.envs.seeding import Seeded
-from bertrand_env.market.history import checked_history, flat_history
-from bertrand_env.market.view import check_size
+from bertrand_env.market.view import check_size, checked_history, flat_history
 from bertrand_env.randomness import streams
 from bertrand_env.rules.period import observed_profit
 from bertrand_env.rules.stage import NOBODY

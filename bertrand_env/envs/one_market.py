@@ -11,7 +11,7 @@ from bertrand_env.envs.episode import Episode, NotPlaying, Observers
 from bertrand_env.envs.options import Options, checked_render_mode, history_option
 from bertrand_env.envs.rendering import Frame, Screen
 from bertrand_env.envs.seeding import Seeded
-from bertrand_env.market.history import checked_history, flat_history
+from bertrand_env.market.view import checked_history, flat_history
 from bertrand_env.rules.period import draw_history
 from bertrand_env.sellers.base import Seller
 from bertrand_env.simulation.game import SeatedGame

@@ -1,18 +1,65 @@
 """The built-in demands: their settings and their benchmarks. `rules.demand` has the equations."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from bertrand_env.market.equilibrium import Profits, search_monopoly, search_nash
-from bertrand_env.market.logit import joint_profit_markup, nash_markups
-from bertrand_env.market.spot import spot_at
-from bertrand_env.rules.stage import HOMOGENEOUS, LINEAR, LOGIT, UNIT, Stage
+from bertrand_env.market.equilibrium import (
+    Profits,
+    joint_profit_markup,
+    nash_markups,
+    search_monopoly,
+    search_nash,
+)
+from bertrand_env.market.tabulation import DemandTable
+from bertrand_env.rules.demand import sell_spot
+from bertrand_env.rules.stage import (
+    EVERYONE,
+    HOMOGENEOUS,
+    LINEAR,
+    LOGIT,
+    UNIT,
+    Stage,
+    empty_sales,
+    profit,
+    realized_price,
+)
 from bertrand_env.settings import InputError, Settings, setting
 
 LOGIT_SETTINGS = ("qualities", "outside_quality", "mu")
 """Settings of `Market` that only logit demand reads."""
+
+
+class Spot(NamedTuple):
+    """One period of the plain spot market at given prices, as a mean over demand shocks.
+
+    `realized_price` is the mean price paid, weighted by quantity. `consumer_surplus` is NaN for a
+    demand that defines none.
+    """
+
+    prices: tuple[float, ...]
+    quantities: tuple[float, ...]
+    profits: tuple[float, ...]
+    realized_price: float
+    consumer_surplus: float
+
+
+def spot_at(stage: Stage, prices: Sequence[float]) -> Spot:
+    """Trade once at `prices`, one for each seller. They stand in for the stage's grid."""
+    prices, seats = tuple(prices), range(len(prices))
+    table = stage.table.on(prices) if isinstance(stage.table, DemandTable) else stage.table
+    stage = stage._replace(prices=prices, table=table)
+    sales = empty_sales(len(prices), expected=True)
+    sell_spot(stage, seats, sales, 1.0, EVERYONE)
+    return Spot(
+        prices=prices,
+        quantities=tuple(sales.quantity),
+        profits=tuple(profit(stage, sales, seat) for seat in seats),
+        realized_price=realized_price(stage, seats, sales),
+        consumer_surplus=sales.surplus[0],
+    )
 
 
 @dataclass(frozen=True)

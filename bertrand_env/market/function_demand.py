@@ -9,9 +9,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bertrand_env.market.demand import Demand
+from bertrand_env.market.demand import Demand, spot_at
 from bertrand_env.market.equilibrium import OUT_OF_BOUNDS, Profits
-from bertrand_env.market.spot import spot_at
 from bertrand_env.market.tabulation import DemandTable
 from bertrand_env.rules.stage import TABULATED, Stage
 from bertrand_env.settings import InputError, place_of

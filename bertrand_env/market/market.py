@@ -10,9 +10,8 @@ from typing import Any, cast
 import numpy as np
 
 from bertrand_env.market import grid
-from bertrand_env.market.demand import DEMANDS, LOGIT_SETTINGS, Demand, Logit
+from bertrand_env.market.demand import DEMANDS, LOGIT_SETTINGS, Demand, Logit, Spot, spot_at
 from bertrand_env.market.function_demand import FunctionDemand
-from bertrand_env.market.spot import Spot, spot_at
 from bertrand_env.market.warnings import market_warnings, warn
 from bertrand_env.mechanisms import Mechanism, OrderBook
 from bertrand_env.mechanisms.trial import try_out

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from bertrand_env.market.demand import spot_at
 from bertrand_env.market.market import Market
-from bertrand_env.market.spot import spot_at
 
 SCANNED = 200
 """On a grid of more prices than this, the best reply is found by narrowing a scan."""

@@ -1,12 +1,21 @@
-"""A seller's choice of what it observes and how it acts."""
+"""The public history of prices, what a seller observes of it, and how the seller acts."""
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from bertrand_env.market.market import Market
 from bertrand_env.rules.period import ViewRules
 from bertrand_env.rules.strategic import HISTORY, MOVES, N_STATES, OFFSETS, StrategicState, decode
-from bertrand_env.settings import MAX_BYTES, InputError, Settings, check_int, in_bytes, setting
+from bertrand_env.settings import (
+    MAX_BYTES,
+    InputError,
+    Settings,
+    check_int,
+    check_list,
+    in_bytes,
+    setting,
+)
 
 HOLDERS = ("nobody holds the book", "it holds the book", "a rival holds the book")
 
@@ -127,3 +136,21 @@ def decode_state(state: int) -> StrategicState:
         is one phrase.
     """
     return decode(check_int("state", state, 0, N_STATES - 1))
+
+
+def flat_history(market: Market, index: int | None = None) -> list[list[int]]:
+    """Eight periods in which every seller posts `index`, by default the grid's midpoint."""
+    index = market.n_prices // 2 if index is None else index
+    return [[index] * market.n_sellers for _ in range(HISTORY)]
+
+
+def checked_history(market: Market, history: Any) -> list[list[int]]:
+    """A copy of a user's history, which must be eight periods of grid indices."""
+    rows = [check_list("each period of history", row) for row in check_list("history", history)]
+    if len(rows) != HISTORY or any(len(row) != market.n_sellers for row in rows):
+        raise InputError(
+            f"history must be {HISTORY} periods of {market.n_sellers} price indices, oldest first; "
+            f"got periods of {[len(row) for row in rows[:12]]} indices"
+        )
+    top = market.n_prices - 1
+    return [[check_int("each price index in history", k, 0, top) for k in row] for row in rows]

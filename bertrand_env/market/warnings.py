@@ -4,7 +4,7 @@ import inspect
 import warnings
 from collections.abc import Iterator, Sequence
 
-from bertrand_env.market.spot import Spot
+from bertrand_env.market.demand import Spot
 from bertrand_env.settings import MarketWarning
 
 FEW_BUYERS = 1e-6

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from bertrand_env.files import DamagedFile, PathLike, check_format, read_archive, write_archive
-from bertrand_env.market.history import checked_history
 from bertrand_env.market.market import Market
-from bertrand_env.market.view import View
+from bertrand_env.market.view import View, checked_history
 from bertrand_env.sellers import policy_file
 from bertrand_env.sellers.base import Seller
 from bertrand_env.sellers.named import NamedSeller

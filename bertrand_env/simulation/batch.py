@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bertrand_env._jit.compiling import Loop, version_of
+from bertrand_env._jit.snapshot import is_ours
 from bertrand_env.market.market import Market
+from bertrand_env.market.tabulation import DemandTable
 from bertrand_env.named_values import NamedValues
 from bertrand_env.rules.period import (
     HOLDER,
@@ -20,12 +22,39 @@ from bertrand_env.rules.period import (
     play_period,
     posted_index,
 )
-from bertrand_env.rules.stage import Sales, Stage, profit, realized_price
+from bertrand_env.rules.stage import Sales, Stage, empty_sales, profit, realized_price
 from bertrand_env.rules.strategic import HISTORY
-from bertrand_env.simulation.arrays import can_compile, sales_arrays, stage_arrays
 
+MOST_PRICES = 1000
 LONG_LIVED = 20
 """After this many periods, a batch is worth the half millisecond of fixing its loop's types."""
+
+
+def can_compile(market: Market) -> bool:
+    """False if a user's demand has too many price profiles to tabulate, and must be called."""
+    table = market.stage.table
+    return not isinstance(table, DemandTable) or table.fits
+
+
+@functools.lru_cache(maxsize=8)
+def stage_arrays(market: Market) -> Stage:
+    """The market's stage. One that cannot be compiled keeps its Python demand."""
+    stage = market.stage
+    if not can_compile(market):
+        return stage
+    table = stage.table.filled if isinstance(stage.table, DemandTable) else np.zeros((1, 1))
+    sequences = ("prices", "costs", "qualities", "shocks", "positions")
+    arrays: dict[str, Any] = {name: np.array(getattr(stage, name)) for name in sequences}
+    return stage._replace(table=table, **arrays)
+
+
+def sales_arrays(market: Market, expected: bool = False, with_surplus: bool = True) -> Sales:
+    """An empty ledger. If `expected`, it counts the mean over demand shocks."""
+    lists = empty_sales(market.n_sellers, expected)._asdict()
+    arrays: dict[str, Any] = {name: np.array(values) for name, values in lists.items()}
+    # A user's mechanism may read the surplus, even where its caller does not.
+    arrays["with_surplus"] = with_surplus or not is_ours(market.mechanism.allocate)
+    return Sales(**arrays)
 
 
 class Outcomes(NamedTuple):
@@ -198,3 +227,16 @@ def trade_once(market: Market, posted: np.ndarray) -> Outcomes:
     batch = Batch(market.with_mechanism(None), len(posted), expected=True)
     batch.histories[:] = posted[:, None]
     return batch.step(posted, np.zeros(len(posted)))
+
+
+def mean_profits_by_price(market: Market, rivals: np.ndarray, seat: int) -> np.ndarray:
+    """Each own price's expected spot profit, as a mean over the rows of rivals' price indices.
+
+    A grid of over a thousand prices is thinned evenly to that many.
+    """
+    own_indices = np.linspace(0, market.n_prices - 1, min(market.n_prices, MOST_PRICES))
+    means = []
+    for own in own_indices.round().astype(int):
+        posted = np.insert(rivals, seat, own, axis=1)
+        means.append(trade_once(market, posted).profits[:, seat].mean())
+    return np.interp(np.arange(market.n_prices), own_indices, means)

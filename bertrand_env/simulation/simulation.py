@@ -13,8 +13,14 @@ from bertrand_env.rules.period import HOLDER, Allocate
 from bertrand_env.sellers.base import Params, Seller, checked_post, shared_models
 from bertrand_env.sellers.copying import deep_copy
 from bertrand_env.sellers.table import TableParams, TableSeller
-from bertrand_env.simulation.arrays import can_compile
-from bertrand_env.simulation.batch import Batch, BatchState, Outcomes, empty_outcomes, settle
+from bertrand_env.simulation.batch import (
+    Batch,
+    BatchState,
+    Outcomes,
+    can_compile,
+    empty_outcomes,
+    settle,
+)
 from bertrand_env.usercode.time_limit import watching
 
 FREE = -1

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bertrand_env import InputError, Market, Seller
-from bertrand_env.market.history import flat_history
+from bertrand_env.market.view import flat_history
 from bertrand_env.randomness import streams
 from bertrand_env.rules.arrays import History
 from bertrand_env.sellers.base import Wrapper, checked_probabilities, pick

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from bertrand_env import InputError, Market, Policy, Seller
 from bertrand_env.files import PathLike
-from bertrand_env.market.history import flat_history
 from bertrand_env.market.market import has_real_prices
+from bertrand_env.market.view import flat_history
 from bertrand_env.randomness import streams
 from bertrand_env.rules.strategic import HISTORY
 from bertrand_env.sellers.catalogue import home_markets, load_seller, make_seller

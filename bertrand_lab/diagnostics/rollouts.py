@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bertrand_env.market.history import flat_history
+from bertrand_env.market.view import flat_history
 from bertrand_env.rules.stage import NOBODY
 from bertrand_env.settings import one_of
 from bertrand_lab.diagnostics.lineup import Sellers, as_lineup

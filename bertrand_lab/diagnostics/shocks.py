@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bertrand_env import InputError
-from bertrand_env.market.history import flat_history
+from bertrand_env.market.view import flat_history
 from bertrand_env.rules.strategic import HISTORY
 from bertrand_env.settings import check_int, check_list
 from bertrand_env.simulation.simulation import FREE

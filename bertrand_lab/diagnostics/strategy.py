@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bertrand_env import InputError, Seller
-from bertrand_env.market.history import flat_history
-from bertrand_env.market.view import move_offsets, view_rules
+from bertrand_env.market.view import flat_history, move_offsets, view_rules
 from bertrand_env.rules.period import observe
 from bertrand_env.rules.stage import NOBODY
 from bertrand_env.rules.strategic import (

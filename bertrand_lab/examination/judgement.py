@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bertrand_env import Market
-from bertrand_env.market.history import flat_history
 from bertrand_env.market.replies import best_reply, profits_by_price
+from bertrand_env.market.view import flat_history
 from bertrand_lab.diagnostics import Lineup
 from bertrand_lab.examination.calls import CallBudget, OutOfCalls
 from bertrand_lab.examination.cuts import Answer, CutTest, Schedule, try_cuts

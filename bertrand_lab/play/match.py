@@ -6,8 +6,7 @@ import pandas as pd
 
 from bertrand_env import InputError, Market, Seller
 from bertrand_env.envs.rendering import price_decimals
-from bertrand_env.market.history import flat_history
-from bertrand_env.market.view import View, view_rules
+from bertrand_env.market.view import View, flat_history, view_rules
 from bertrand_env.mechanisms import NOBODY, OrderBook
 from bertrand_env.randomness import streams
 from bertrand_env.rules.period import observe, posted_index

@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bertrand_env import Market
-from bertrand_env.market.history import flat_history
+from bertrand_env.market.view import flat_history
 from bertrand_lab.diagnostics.lineup import WARM_UP
 from bertrand_lab.report.document import Section, write_document
 from bertrand_lab.report.style import WIDTH, Drawing, panels, styled

@@ -8,7 +8,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from bertrand_env import Market, make_market
-from bertrand_env.market.history import flat_history
+from bertrand_env.market.view import flat_history
 from bertrand_env.sellers import Trigger
 from bertrand_env.simulation.game import Game
 from bertrand_lab import theory
