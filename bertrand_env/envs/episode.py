@@ -11,7 +11,7 @@ from bertrand_env.market.view import view_rules
 from bertrand_env.rules.period import observe, posted_index
 from bertrand_env.rules.stage import NOBODY
 from bertrand_env.settings import check_int
-from bertrand_env.simulation.game import Outcome, SeatedGame
+from bertrand_env.simulation.game import Game, Outcome
 
 Observation = np.int64 | np.ndarray
 
@@ -40,7 +40,7 @@ class Episode:
         states: The id of the state that each seller is in.
     """
 
-    def __init__(self, game: SeatedGame, observers: Observers) -> None:
+    def __init__(self, game: Game, observers: Observers) -> None:
         self.game, self.market = game, game.market
         self._observers = observers
         posted = list(game.history[-1])

@@ -14,7 +14,7 @@ from bertrand_env.envs.seeding import Seeded
 from bertrand_env.market.view import checked_history, flat_history
 from bertrand_env.rules.period import draw_history
 from bertrand_env.sellers.base import Seller
-from bertrand_env.simulation.game import SeatedGame
+from bertrand_env.simulation.game import Game
 
 FRAMES_KEPT = 60
 
@@ -49,7 +49,7 @@ class OneMarket(Seeded):
         self._seed_streams(seed)
         if given is None:
             draw_history(history, market.n_prices, self._random_start, self._streams.resets)
-        game = SeatedGame(market, history, self._opponents, self._streams)
+        game = Game(market, history, self._opponents, self._streams)
         game.reset_sellers()
         self._episode = episode = Episode(game, self._observers)
         self._frames.clear()

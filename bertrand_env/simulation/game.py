@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from bertrand_env.market.market import Market
-from bertrand_env.randomness import Streams
+from bertrand_env.randomness import Streams, streams
 from bertrand_env.rules.period import HOLDER, begin, may_move, observed_profit, play_period
 from bertrand_env.rules.stage import empty_sales, profit, realized_price
 from bertrand_env.sellers.base import Seller, checked_post
@@ -23,15 +23,21 @@ class Outcome(NamedTuple):
 
 
 class Game:
-    """The public history and the mechanism's memory. It trusts its caller's indices.
+    """One market, with its history and the mechanism's memory. It trusts its caller's indices.
 
-    Under alternating moves, seat `period % n` is next, and `period` starts at `first_mover`.
+    A period is `ask`, which gathers the prices of the fixed `sellers`, and then `trade`. Both
+    draw from `rngs`. A caller that has its own prices and draws needs only `step`.
     """
 
     def __init__(
-        self, market: Market, history: Sequence[Sequence[int]], first_mover: int = 0
+        self,
+        market: Market,
+        history: Sequence[Sequence[int]],
+        sellers: Mapping[int, Seller] | None = None,
+        rngs: Streams | None = None,
     ) -> None:
-        self.market, self.period = market, first_mover
+        self.market, self.period = market, 0
+        self.sellers, self.rngs = sellers or {}, rngs or streams(0)
         self.history = [list(period) for period in history]
         self.memory = [0] * market.mechanism.memory_size()
         self._rules = market.mechanism.rules()
@@ -72,23 +78,6 @@ class Game:
         return Outcome(
             posted, profits, list(sales.quantity), price, sales.surplus[0], favoured, took_up
         )
-
-
-class SeatedGame(Game):
-    """A game with its generators, in which fixed `sellers` hold some seats or all.
-
-    A period is `ask`, which gathers the prices, and then `trade`.
-    """
-
-    def __init__(
-        self,
-        market: Market,
-        history: Sequence[Sequence[int]],
-        sellers: Mapping[int, Seller],
-        rngs: Streams,
-    ) -> None:
-        super().__init__(market, history)
-        self.sellers, self.rngs = sellers, rngs
 
     def reset_sellers(self) -> None:
         """Clear the sellers' memory, for a new episode."""

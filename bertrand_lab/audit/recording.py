@@ -10,7 +10,7 @@ from bertrand_env.randomness import streams
 from bertrand_env.rules.arrays import History
 from bertrand_env.sellers.base import Wrapper, checked_probabilities, pick
 from bertrand_env.settings import check_int
-from bertrand_env.simulation.game import SeatedGame
+from bertrand_env.simulation.game import Game
 from bertrand_lab.audit.transcript import (
     WHY_PROBABILITIES,
     Transcript,
@@ -69,7 +69,7 @@ def record(
     posted = np.zeros((market.n_sellers, rounds), int)
     demand = np.zeros((market.n_sellers, rounds))
     seated = {seat: _Logged(lineup.sellers[seat], probabilities[seat]) for seat in lineup.seats}
-    game = SeatedGame(market, flat_history(market), seated, streams(seed))
+    game = Game(market, flat_history(market), seated, streams(seed))
     game.reset_sellers()
     for t in range(rounds):
         outcome, _ = game.trade(game.ask())

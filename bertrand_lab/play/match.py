@@ -12,7 +12,7 @@ from bertrand_env.randomness import streams
 from bertrand_env.rules.period import observe, posted_index
 from bertrand_env.rules.strategic import MOVES, OFFSETS
 from bertrand_env.settings import check_bool, check_float, check_int
-from bertrand_env.simulation.game import SeatedGame
+from bertrand_env.simulation.game import Game
 from bertrand_lab.play.briefing import RIVAL, STUDENT, book_of
 from bertrand_lab.tables import as_csv
 
@@ -45,7 +45,7 @@ class StudentGame:
         self.rows: list[Row] = []
         self._decimals = price_decimals(market)
         self._thought: dict[str, Any] | None = None
-        self._game = SeatedGame(market, flat_history(market), {RIVAL: rival}, streams(None))
+        self._game = Game(market, flat_history(market), {RIVAL: rival}, streams(None))
         self._game.reset_sellers()
         self.switch(order_book)
 
@@ -59,7 +59,7 @@ class StudentGame:
         if check_bool("order_book", order_book) != self.order_book:
             market = self.market.with_mechanism(book_of(self.market) if order_book else None)
             game = self._game
-            self._game = SeatedGame(market, game.history, game.sellers, game.rngs)
+            self._game = Game(market, game.history, game.sellers, game.rngs)
 
     def post(self, index: object) -> None:
         """Post the price with this index, and play until the student may move again."""
