@@ -1,20 +1,19 @@
 """What the two vector forms share: many markets, in which agents hold one seat or all."""
 
-import reprlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from bertrand_env.envs.episode import NotPlaying, Observers
-from bertrand_env.envs.options import Options, history_option
+from bertrand_env.envs.options import NotPlaying, Options, history_option
 from bertrand_env.envs.seeding import Seeded
-from bertrand_env.market.view import check_size, checked_history, flat_history
+from bertrand_env.market.view import check_size, checked_histories, flat_history
 from bertrand_env.randomness import streams
-from bertrand_env.rules.period import observed_profit
+from bertrand_env.rules.period import HOLDER, observed_profit
 from bertrand_env.rules.stage import NOBODY
 from bertrand_env.rules.strategic import HISTORY
 from bertrand_env.sellers.base import Seller
@@ -29,7 +28,7 @@ Infos = dict[str, Any]
 class ManyMarkets(Seeded, VectorEnv[Any, Any, Any]):
     """Markets that step together, with agents in `seats` and `opponents` in the rest.
 
-    A subclass sets the single spaces, and says in `_arrange` how the seats' arrays are laid out.
+    A subclass says how the seats' spaces and arrays are laid out.
 
     Attributes:
         market: The market of which these are copies.
@@ -53,16 +52,23 @@ class ManyMarkets(Seeded, VectorEnv[Any, Any, Any]):
                 "vectorization_mode='sync' to make_vec"
             )
         self.market = market = options.market
-        if options.onehot:
-            what = "one-hot observations (try observation='index')"
-            check_size(what, options.views[seats[0]], market, 16 * num_envs * len(seats))
+        self._views = [options.bound_views[seat] for seat in seats]
+        for seat, view in zip(seats, self._views, strict=True):
+            if view.observation == "onehot":
+                what = "one-hot observations (try observation='index')"
+                check_size(what, options.views[seat], market, 16 * num_envs * len(seats))
+        self.single_observation_space = self._join(
+            [view.observation_space() for view in self._views]
+        )
+        self.single_action_space = self._join([view.action_space() for view in self._views])
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
         self.num_envs, self.max_cycles = num_envs, options.episodes.max_cycles
         self._mode = _checked_mode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self._mode}
         self.state_space = batch_space(options.state_space(), num_envs)
         self._seats, self._opponents = seats, opponents
         self._random_start = options.episodes.start == "random"
-        self._observers = Observers(options)
         # The generators given here are replaced at the first reset.
         self._simulation = Simulation(market, num_envs, opponents, streams(0), with_surplus=False)
         self._batch = self._simulation.batch
@@ -73,12 +79,16 @@ class ManyMarkets(Seeded, VectorEnv[Any, Any, Any]):
         self._favoured = np.full(num_envs, NOBODY)
         self._took_up = np.zeros(num_envs, bool)
 
-    def _arrange(self, by_seat: Sequence[np.ndarray]) -> np.ndarray:
-        """A new array for the caller, from one of shape (markets,) for each agent's seat."""
+    def _join(self, by_seat: Sequence[spaces.Space[Any]]) -> spaces.Space[Any]:
+        """Return the space of one market, from that of each agent's seat."""
         raise NotImplementedError
 
-    def _actions_by_seat(self, actions: np.ndarray) -> Sequence[np.ndarray]:
-        """The inverse of `_arrange`."""
+    def _arrange(self, by_seat: Sequence[np.ndarray]) -> np.ndarray:
+        """Return a new array for the caller, from one with a row a market for each agent's seat."""
+        raise NotImplementedError
+
+    def _actions_by_seat(self, actions: Any) -> Sequence[Any]:
+        """Undo `_arrange`."""
         raise NotImplementedError
 
     def _draw_histories(self, shape: tuple[int, int, int]) -> np.ndarray:
@@ -99,14 +109,14 @@ class ManyMarkets(Seeded, VectorEnv[Any, Any, Any]):
             The observations and infos.
         """
         given = history_option(options)
-        histories = None if given is None else self._checked_histories(given)
+        histories = None if given is None else checked_histories(self.market, given, self.num_envs)
         mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
         if mask.shape != (self.num_envs,) or mask.dtype != bool:
             raise InputError(f"reset_mask must be {self.num_envs} booleans; got {mask!r}")
         self._seed_streams(seed)
         self._simulation.rngs = self._streams
         self._restart(mask, None if histories is None else histories[mask])
-        return self._look()
+        return self._observe()
 
     def step(
         self, actions: ArrayLike
@@ -122,7 +132,7 @@ class ManyMarkets(Seeded, VectorEnv[Any, Any, Any]):
             raise NotPlaying(
                 "call reset() before step(), and after an episode that is not autoreset"
             )
-        profits = self._trade(self._checked_actions(actions))
+        profits = self._trade(self._actions_by_seat(actions))
         if ended.any():  # the step after an episode's last ignores its action, and resets
             profits[ended] = 0.0
             self._restart(ended)
@@ -130,7 +140,7 @@ class ManyMarkets(Seeded, VectorEnv[Any, Any, Any]):
         if self._mode is AutoresetMode.SAME_STEP and truncated.any():
             final = self._final_infos(truncated)
             self._restart(truncated)
-        observations, infos = self._look()
+        observations, infos = self._observe()
         rewards = self._arrange([profits[:, seat] for seat in self._seats])
         truncations = self._for_all_seats(truncated)
         return observations, rewards, np.zeros_like(truncations), truncations, infos | final
@@ -149,43 +159,12 @@ class ManyMarkets(Seeded, VectorEnv[Any, Any, Any]):
         for seller in self._opponents.values():
             seller.close()
 
-    def _checked_histories(self, given: Any) -> np.ndarray:
-        shape, top = self._batch.histories.shape, self.market.n_prices - 1
-        try:
-            histories = np.asarray(given)
-        except ValueError:  # it is ragged, and checked_history will say how
-            histories = np.empty(0)
-        if histories.ndim < len(shape):
-            return np.broadcast_to(checked_history(self.market, given), shape)
-        whole_numbers = histories.shape == shape and histories.dtype.kind in "iu"
-        if not whole_numbers or histories.min() < 0 or histories.max() > top:
-            raise InputError(
-                f"a history for each market must have shape {shape}, and hold price indices from "
-                f"0 to {top}; got {reprlib.repr(given)}"
-            )
-        return histories
-
-    def _checked_actions(self, given: ArrayLike) -> Sequence[np.ndarray]:
-        shape = self.action_space.shape or ()
-        tops = [self._observers.n_actions[seat] - 1 for seat in self._seats]
-        try:
-            actions = np.asarray(given)
-        except ValueError:
-            actions = np.empty(0)
-        if actions.shape == shape and actions.dtype.kind in "iu" and actions.min() >= 0:
-            by_seat = self._actions_by_seat(actions)
-            if actions.max() <= min(tops) or np.all(actions <= tops):
-                return by_seat
-        ranges = " and ".join(f"0 to {top}" for top in (tops if len(set(tops)) > 1 else tops[:1]))
-        count = " by ".join(map(str, shape))
-        raise InputError(f"actions must be {count} whole numbers from {ranges}; got {given!r}")
-
-    def _trade(self, actions: Sequence[np.ndarray]) -> np.ndarray:
+    def _trade(self, actions: Sequence[Any]) -> np.ndarray:
         """Play a period, and return every seller's profit as a learner sees it."""
         batch = self._batch
         posted = np.full((self.num_envs, self.market.n_sellers), FREE, np.int64)
-        for seat, chosen in zip(self._seats, actions, strict=True):
-            posted[:, seat] = batch.indices(self._observers.rules[seat], seat, chosen)
+        for view, chosen in zip(self._views, actions, strict=True):
+            posted[:, view.seat] = view.decode_batch(chosen, batch.histories)
         outcomes = self._simulation.step(posted)
         self._realized_price = outcomes.realized_price
         self._favoured, self._took_up = outcomes.favoured, outcomes.took_up
@@ -209,13 +188,14 @@ class ManyMarkets(Seeded, VectorEnv[Any, Any, Any]):
     def _for_all_seats(self, by_market: np.ndarray) -> np.ndarray:
         return self._arrange([by_market] * len(self._seats))
 
-    def _look(self) -> tuple[np.ndarray, Infos]:
-        """The observations, and the infos of `Episode.info` as arrays."""
+    def _observe(self) -> tuple[np.ndarray, Infos]:
+        """Return the observations, and the infos of `parallel_env` as arrays."""
         batch, seats, arrange = self._batch, self._seats, self._arrange
-        states = arrange([batch.states(self._observers.rules[seat], seat) for seat in seats])
+        holders = batch.memory[:, HOLDER]
+        states = [view.states(batch.histories, holders) for view in self._views]
         indices = arrange([batch.histories[:, -1, seat] for seat in seats])
         infos = {
-            "state_id": states.copy(),
+            "state_id": arrange(states),
             "price_index": indices,
             "price": self._prices.take(indices),
             "realized_price": self._for_all_seats(self._realized_price),
@@ -227,15 +207,11 @@ class ManyMarkets(Seeded, VectorEnv[Any, Any, Any]):
             infos["may_move"] = arrange([mover == seat for seat in seats])
         # Gymnasium's masks, which say that every market has each info.
         infos |= {f"_{name}": np.ones(self.num_envs, bool) for name in infos}
-        if not self._observers.onehot:
-            return states, infos
-        onehot = np.zeros((*states.shape, self._observers.n_states[seats[0]]), np.float32)
-        np.put_along_axis(onehot, states[..., None], 1.0, axis=-1)
-        return onehot, infos
+        return self._views[0].encode_states(infos["state_id"]), infos
 
     def _final_infos(self, truncated: np.ndarray) -> Infos:
         """The last observations and infos of the markets that are about to be reset."""
-        observations, infos = self._look()
+        observations, infos = self._observe()
         last = np.full(self.num_envs, None, object)
         for market in np.flatnonzero(truncated):
             last[market] = observations[market]

@@ -8,11 +8,11 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
-from bertrand_env.envs.episode import Episode, Observation
-from bertrand_env.envs.one_market import OneMarket
+from bertrand_env.envs.one_market import Observation, OneMarket
 from bertrand_env.envs.options import METADATA, Options
 from bertrand_env.market.market import Market
 from bertrand_env.settings import InputError
+from bertrand_env.simulation.game import Game
 
 if TYPE_CHECKING:
     from bertrand_env.envs.vector import MarketVectorEnv
@@ -32,9 +32,9 @@ class MarketEnv(OneMarket, ParallelEnv):
         self.possible_agents = [f"seller_{seat}" for seat in range(self.market.n_sellers)]
         self.agents: list[str] = []
         self._seats = {agent: seat for seat, agent in enumerate(self.possible_agents)}
-        seats = self._seats.items()
-        self.observation_spaces = {agent: options.observation_space(seat) for agent, seat in seats}
-        self.action_spaces = {agent: options.action_space(seat) for agent, seat in seats}
+        views = dict(zip(self.possible_agents, self._bound_views, strict=True))
+        self.observation_spaces = {agent: view.observation_space() for agent, view in views.items()}
+        self.action_spaces = {agent: view.action_space() for agent, view in views.items()}
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         """What this seller observes."""
@@ -48,19 +48,19 @@ class MarketEnv(OneMarket, ParallelEnv):
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, Infos]:
         """Open an episode, from `options["history"]` if given. Returns observations and infos."""
-        episode = self._begin(seed, options)
+        game = self._begin(seed, options)
         self.agents = self.possible_agents[:]
-        return self._observe(episode)
+        return self._observe_all(game)
 
     def step(
-        self, actions: Mapping[str, int]
+        self, actions: Mapping[str, Any]
     ) -> tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         """Play one period, given every seller's action.
 
         Returns:
             Observations, profits, terminations (always False), truncations and infos, by seller.
         """
-        episode, agents = self._in_play(), self.possible_agents
+        game, agents = self._in_play(), self.possible_agents
         is_mapping = type(actions) is dict or isinstance(actions, Mapping)  # the first is quicker
         if not is_mapping or actions.keys() != self._seats.keys():
             raise InputError(
@@ -69,22 +69,21 @@ class MarketEnv(OneMarket, ParallelEnv):
         chosen, posted = [], []
         for agent, seat in self._seats.items():
             chosen.append(actions[agent])
-            posted.append(episode.index_for(seat, actions[agent]))
-        truncated = self._play(episode, posted, chosen)
-        if truncated:
+            posted.append(self._bound_views[seat].decode(actions[agent], game.history))
+        profits = self._play(game, posted, chosen)
+        if truncated := game.period >= self.max_cycles:
             self.agents = []
-        observations, infos = self._observe(episode)
+        observations, infos = self._observe_all(game)
         rewards, terminations, truncations = {}, {}, {}
         for agent, seat in self._seats.items():
-            rewards[agent] = episode.rewards[seat]
+            rewards[agent] = profits[seat]
             terminations[agent], truncations[agent] = False, truncated
         return observations, rewards, terminations, truncations, infos
 
-    def _observe(self, episode: Episode) -> tuple[Observations, Infos]:
+    def _observe_all(self, game: Game) -> tuple[Observations, Infos]:
         observations, infos = {}, {}
         for agent, seat in self._seats.items():
-            observations[agent] = episode.observation(seat)
-            infos[agent] = episode.info(seat)
+            observations[agent], infos[agent] = self._observe(game, seat)
         return observations, infos
 
 
@@ -115,8 +114,8 @@ class TurnsEnv(parallel_to_aec_wrapper):
         """Take the action of `agent_selection`, which must be None once it is truncated."""
         leaving = self.agents and self.truncations[self.agent_selection]
         if not leaving:
-            episode = self.env._in_play()
-            episode.index_for(self.possible_agents.index(self.agent_selection), action)
+            game, seat = self.env._in_play(), self.possible_agents.index(self.agent_selection)
+            self.env._bound_views[seat].decode(action, game.history)
         elif action is not None:
             raise InputError(
                 f"{self.agent_selection} is truncated, so its action must be None; got {action!r}"

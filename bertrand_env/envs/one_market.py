@@ -7,20 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from bertrand_env.envs.episode import Episode, NotPlaying, Observers
-from bertrand_env.envs.options import Options, checked_render_mode, history_option
+from bertrand_env.envs.options import NotPlaying, Options, checked_render_mode, history_option
 from bertrand_env.envs.rendering import Frame, Screen
 from bertrand_env.envs.seeding import Seeded
 from bertrand_env.market.view import checked_history, flat_history
 from bertrand_env.rules.period import draw_history
+from bertrand_env.rules.stage import NOBODY
 from bertrand_env.sellers.base import Seller
-from bertrand_env.simulation.game import Game
+from bertrand_env.simulation.game import Game, Outcome
 
 FRAMES_KEPT = 60
+Observation = np.int64 | np.ndarray
 
 
 class OneMarket(Seeded):
-    """Resets, the time limit and rendering, around one episode at a time.
+    """One episode at a time of one market: resets, observations, the time limit and rendering.
 
     Attributes:
         market: The market that is played.
@@ -36,13 +37,14 @@ class OneMarket(Seeded):
         self.render_mode = options.render_mode
         self.state_space = options.state_space()
         self._random_start = options.episodes.start == "random"
-        self._observers = Observers(options)
+        self._bound_views = options.bound_views
+        self._alternating = self.market.alternating
         self._opponents: dict[int, Seller] = {}
-        self._episode: Episode | None = None
+        self._game: Game | None = None
         self._frames: collections.deque[Frame] = collections.deque(maxlen=FRAMES_KEPT)
         self._screen = Screen(self.market, self.views)
 
-    def _begin(self, seed: int | None, options: object) -> Episode:
+    def _begin(self, seed: int | None, options: object) -> Game:
         """Open a new episode, from the history in `options` or else from a drawn one."""
         market, given = self.market, history_option(options)
         history = flat_history(market) if given is None else checked_history(market, given)
@@ -51,37 +53,72 @@ class OneMarket(Seeded):
             draw_history(history, market.n_prices, self._random_start, self._streams.resets)
         game = Game(market, history, self._opponents, self._streams)
         game.reset_sellers()
-        self._episode = episode = Episode(game, self._observers)
+        self._game = game
+        # Until a period is played, the last outcome is the history's last prices in a spot market.
+        posted = list(history[-1])
+        spot = market.spot([market.prices[index] for index in posted])
+        self._outcome = Outcome(
+            posted=posted,
+            profits=spot.profits,
+            quantities=spot.quantities,
+            realized_price=spot.realized_price,
+            consumer_surplus=spot.consumer_surplus,
+            favoured=NOBODY,
+            took_up=False,
+        )
         self._frames.clear()
         if self.render_mode is not None:
-            self._show(Frame(0, episode.outcome, episode.states, actions=()))
-        return episode
+            self._show(Frame(0, self._outcome, self._states(game), actions=()))
+        return game
 
-    def _started(self) -> Episode:
-        if self._episode is None:
+    def _started(self) -> Game:
+        if self._game is None:
             raise NotPlaying("call reset() before step(), state() or render()")
-        return self._episode
+        return self._game
 
-    def _in_play(self) -> Episode:
-        episode = self._started()
-        if episode.game.period >= self.max_cycles:
-            raise NotPlaying(f"the episode ended after {episode.game.period} periods; call reset()")
-        return episode
+    def _in_play(self) -> Game:
+        game = self._started()
+        if game.period >= self.max_cycles:
+            raise NotPlaying(f"the episode ended after {game.period} periods; call reset()")
+        return game
 
-    def _play(self, episode: Episode, posted: list[int], actions: Sequence[int | None]) -> bool:
-        """Play one period, and say whether it was the last. An opponent's action is None."""
+    def _play(self, game: Game, posted: list[int], actions: Sequence[Any]) -> Sequence[float]:
+        """Play one period, and return the rewards. An opponent's action is None."""
         if self.render_mode is None:
-            episode.step(posted)
-        else:
-            seen, moves = episode.states, list(actions)
-            for seat, action in enumerate(actions):
-                if not episode.game.may_move(seat):
-                    moves[seat] = None
-                elif action is None:
-                    moves[seat] = episode.action_behind(seat, posted[seat])
-            episode.step(posted)
-            self._show(Frame(episode.game.period, episode.outcome, seen, moves))
-        return episode.game.period >= self.max_cycles
+            self._outcome, rewards = game.trade(posted)
+            return rewards
+        states = self._states(game)
+        moves = [self._move(game, seat, actions[seat], index) for seat, index in enumerate(posted)]
+        self._outcome, rewards = game.trade(posted)
+        self._show(Frame(game.period, self._outcome, states, moves))
+        return rewards
+
+    def _observe(self, game: Game, seat: int) -> tuple[Observation, dict[str, Any]]:
+        """Return a seller's observation and info. `docs/environment.md` lists the info's keys."""
+        view, last, holder = self._bound_views[seat], self._outcome, game.holder
+        state = view.state(game.history, holder)
+        info = {
+            "state_id": state,
+            "price_index": last.posted[seat],
+            "price": self.market.prices[last.posted[seat]],
+            "realized_price": last.realized_price,
+            "book_active": last.favoured != NOBODY,
+            "took_up_book": last.took_up and last.favoured == seat,
+        }
+        if self._alternating:
+            info["may_move"] = game.may_move(seat)
+        return view.encode(game.history, holder, state), info
+
+    def _states(self, game: Game) -> list[int]:
+        return [view.state(game.history, game.holder) for view in self._bound_views]
+
+    def _move(self, game: Game, seat: int, action: Any, index: int) -> int | None:
+        """Return an action that posts this price index, for the picture; None if none does."""
+        view = self._bound_views[seat]
+        if view.rules.absolute:
+            return index
+        candidates = range(view.n_actions) if action is None else [action]
+        return next((each for each in candidates if view.decode(each, game.history) == index), None)
 
     def _show(self, frame: Frame) -> None:
         self._frames.append(frame)
@@ -95,7 +132,10 @@ class OneMarket(Seeded):
             The history's price indices, oldest period first; then the mechanism's memory; then,
             if moves alternate, the seat that is next.
         """
-        return self._started().state()
+        game = self._started()
+        indices = [index for period in game.history for index in period]
+        turn = [game.period % self.market.n_sellers] if self._alternating else []
+        return np.array([*indices, *game.memory, *turn], np.float32)
 
     def render(self) -> Any:
         """Draw the latest periods: text for "ansi", an image for "rgb_array", or in a window."""
@@ -103,9 +143,9 @@ class OneMarket(Seeded):
         if mode is None:
             warnings.warn("render() draws nothing without a render_mode", stacklevel=2)
             return None
-        episode = self._started()
+        game = self._started()
         if not self._frames:  # the mode was set after the reset
-            self._frames.append(Frame(episode.game.period, episode.outcome, episode.states, ()))
+            self._frames.append(Frame(game.period, self._outcome, self._states(game), ()))
         return self._screen.render(mode, self._frames)
 
     def close(self) -> None:

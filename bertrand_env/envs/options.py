@@ -1,4 +1,4 @@
-"""The keywords that every environment takes, and the spaces that follow from them."""
+"""The keywords that every environment takes."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.error import ResetNeeded
 
 from bertrand_env.market.keywords import make_market, market_keywords
 from bertrand_env.market.market import Market
-from bertrand_env.market.view import View, check_size
+from bertrand_env.market.view import View, bind
 from bertrand_env.rules.strategic import HISTORY
 from bertrand_env.sellers.base import Seller
 from bertrand_env.sellers.catalogue import TRAINED, make_sellers
@@ -18,6 +19,10 @@ from bertrand_env.settings import InputError, Settings, one_of, setting
 RENDER_MODES = ["ansi", "rgb_array", "human"]
 METADATA = {"name": "BertrandOrderBook-v0", "render_modes": RENDER_MODES, "render_fps": 5}
 OF_ONE_SEAT = ("opponent", "seat")
+
+
+class NotPlaying(ResetNeeded, RuntimeError):
+    """The environment needs a reset first."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,10 @@ class Options:
         self.market = _market_from(market, of_market)
         self.episodes = Episodes(**Episodes.pick(settings))
         self.views = [self._view(View.pick(settings), i) for i in range(self.market.n_sellers)]
-        self.onehot = one_of("observation", observation, ("onehot", "index")) == "onehot"
+        one_of("observation", observation, ("onehot", "index"))
+        self.bound_views = [
+            bind(view, self.market, seat, observation) for seat, view in enumerate(self.views)
+        ]
         self.render_mode = checked_render_mode(render_mode)
 
     def _view(self, settings: Mapping[str, Any], seat: int) -> View:
@@ -69,18 +77,6 @@ class Options:
         return make_sellers(
             "opponent", TRAINED if opponent is None else opponent, self.market, others
         )
-
-    def observation_space(self, seat: int) -> spaces.Space[Any]:
-        """State ids, or their one-hot vectors."""
-        view = self.views[seat]
-        if not self.onehot:
-            return spaces.Discrete(view.n_states(self.market))
-        check_size("a one-hot observation space (try observation='index')", view, self.market, 100)
-        return spaces.Box(0.0, 1.0, (view.n_states(self.market),), np.float32)
-
-    def action_space(self, seat: int) -> spaces.Space[Any]:
-        """The six relative moves, or the grid's indices."""
-        return spaces.Discrete(self.views[seat].n_actions(self.market))
 
     def state_space(self) -> spaces.Box:
         """The history, the mechanism's memory and, if moves alternate, whose turn it is."""

@@ -5,8 +5,7 @@ from typing import Any
 
 import gymnasium
 
-from bertrand_env.envs.episode import Observation
-from bertrand_env.envs.one_market import OneMarket
+from bertrand_env.envs.one_market import Observation, OneMarket
 from bertrand_env.envs.options import METADATA, Options
 from bertrand_env.envs.time_limit import limit_given_to_make, with_time_limit
 from bertrand_env.settings import check_int
@@ -29,20 +28,20 @@ class SeatEnv(OneMarket, gymnasium.Env[Any, Any]):
         super().__init__(options)
         self.seat = check_int("seat", seat, 0, self.market.n_sellers - 1)
         self._opponents = options.opponents(opponent, self.seat)
-        self.observation_space = options.observation_space(self.seat)
-        self.action_space = options.action_space(self.seat)
+        self.observation_space = self._bound_views[self.seat].observation_space()
+        self.action_space = self._bound_views[self.seat].action_space()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         """Open an episode, from `options["history"]` if given. Returns the observation and info."""
-        episode = self._begin(seed, options)
-        return episode.observation(self.seat), episode.info(self.seat)
+        return self._observe(self._begin(seed, options), self.seat)
 
-    def step(self, action: int) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Play one period. Returns the observation, the profit, False, truncated and the info."""
-        episode, own = self._in_play(), self.seat
-        posted = episode.game.ask(episode.index_for(own, action))
+        game, own = self._in_play(), self.seat
+        posted = game.ask(self._bound_views[own].decode(action, game.history))
         actions = [action if seat == own else None for seat in range(len(posted))]
-        truncated = self._play(episode, posted, actions)
-        return episode.observation(own), episode.rewards[own], False, truncated, episode.info(own)
+        reward = self._play(game, posted, actions)[own]
+        observation, info = self._observe(game, own)
+        return observation, reward, False, game.period >= self.max_cycles, info

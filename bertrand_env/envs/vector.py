@@ -1,7 +1,8 @@
 """Many markets at once: one seat of each for `gymnasium.make_vec`, and all for `vector_env`."""
 
+import reprlib
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from gymnasium import spaces
@@ -11,6 +12,7 @@ from gymnasium.vector.utils import batch_space
 from bertrand_env.envs.many_markets import MAX_MARKETS, ManyMarkets
 from bertrand_env.envs.options import Options
 from bertrand_env.envs.time_limit import with_time_limit
+from bertrand_env.market.encoding import as_numbers
 from bertrand_env.settings import InputError, check_int
 
 
@@ -40,15 +42,14 @@ class SeatVectorEnv(ManyMarkets):
         self.seat = check_int("seat", seat, 0, options.market.n_sellers - 1)
         opponents = options.opponents(opponent, self.seat)
         super().__init__(num_envs, options, [self.seat], opponents, autoreset_mode)
-        self.single_observation_space = options.observation_space(self.seat)
-        self.single_action_space = options.action_space(self.seat)
-        self.observation_space = batch_space(self.single_observation_space, num_envs)
-        self.action_space = batch_space(self.single_action_space, num_envs)
+
+    def _join(self, by_seat: Sequence[spaces.Space[Any]]) -> spaces.Space[Any]:
+        return by_seat[0]
 
     def _arrange(self, by_seat: Sequence[np.ndarray]) -> np.ndarray:
         return by_seat[0].copy()
 
-    def _actions_by_seat(self, actions: np.ndarray) -> Sequence[np.ndarray]:
+    def _actions_by_seat(self, actions: Any) -> Sequence[Any]:
         return [actions]
 
     def _draw_histories(self, shape: tuple[int, int, int]) -> np.ndarray:
@@ -73,28 +74,31 @@ class MarketVectorEnv(ManyMarkets):
         seats = range(options.market.n_sellers)
         super().__init__(n_markets, options, seats, {}, autoreset_mode)
         self.possible_agents = [f"seller_{seat}" for seat in seats]
-        n_states = self._observers.n_states
-        if not options.onehot:
-            self.single_observation_space = spaces.MultiDiscrete(n_states)
-        elif len(set(n_states)) == 1:
-            self.single_observation_space = batch_space(options.observation_space(0), len(seats))
-        else:
+
+    def _join(self, by_seat: Sequence[spaces.Space[Any]]) -> spaces.Space[Any]:
+        if all(isinstance(space, spaces.Discrete) for space in by_seat):
+            return spaces.MultiDiscrete([cast(spaces.Discrete, space).n for space in by_seat])
+        if any(space != by_seat[0] for space in by_seat):
             raise InputError(
-                f"one-hot observations of lengths {n_states} do not fit in one array; pass "
-                "observation='index'"
+                f"one-hot observations of shapes {[space.shape for space in by_seat]} do not fit "
+                "in one array; pass observation='index'"
             )
-        self.single_action_space = spaces.MultiDiscrete(self._observers.n_actions)
-        self.observation_space = batch_space(self.single_observation_space, n_markets)
-        self.action_space = batch_space(self.single_action_space, n_markets)
+        return batch_space(by_seat[0], len(by_seat))
 
     def _arrange(self, by_seat: Sequence[np.ndarray]) -> np.ndarray:
-        arranged = np.empty((self.num_envs, len(by_seat)), by_seat[0].dtype)
+        arranged = np.empty((self.num_envs, len(by_seat), *by_seat[0].shape[1:]), by_seat[0].dtype)
         for seat, column in enumerate(by_seat):
             arranged[:, seat] = column
         return arranged
 
-    def _actions_by_seat(self, actions: np.ndarray) -> Sequence[np.ndarray]:
-        return list(actions.T)
+    def _actions_by_seat(self, actions: Any) -> Sequence[Any]:
+        array = as_numbers(actions)
+        if array.shape[:2] != (self.num_envs, len(self._seats)):
+            raise InputError(
+                f"actions must be an array of shape {self.action_space.shape}, which is markets by "
+                f"sellers; got {reprlib.repr(actions)}"
+            )
+        return list(array.swapaxes(0, 1))
 
     def _draw_histories(self, shape: tuple[int, int, int]) -> np.ndarray:
         """Drawn as `parallel_env` draws, so that one market replays its episode from its seed."""

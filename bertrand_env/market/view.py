@@ -1,9 +1,13 @@
 """The public history of prices, what a seller observes of it, and how the seller acts."""
 
 import math
+import reprlib
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from bertrand_env.market.encoding import BoundView, as_numbers
 from bertrand_env.market.market import Market
 from bertrand_env.rules.period import ViewRules
 from bertrand_env.rules.strategic import HISTORY, MOVES, N_STATES, OFFSETS, StrategicState, decode
@@ -92,6 +96,14 @@ class View(Settings):
         return market.n_sellers - 1 if self.sees == "rivals" else market.n_sellers
 
 
+def bind(view: View, market: Market, seat: int, observation: str) -> BoundView:
+    """Bind a view to one seat of a market, for a loop that encodes and decodes many times."""
+    if observation == "onehot":
+        check_size("a one-hot observation space (try observation='index')", view, market, 100)
+    sizes = view.n_states(market), view.n_actions(market)
+    return BoundView(view_rules(view, market), seat, observation, *sizes)
+
+
 def view_rules(view: View, market: Market) -> ViewRules:
     """A view in the form that the rules take."""
     if view.n_states(market) >= 2**62:
@@ -154,3 +166,17 @@ def checked_history(market: Market, history: Any) -> list[list[int]]:
         )
     top = market.n_prices - 1
     return [[check_int("each price index in history", k, 0, top) for k in row] for row in rows]
+
+
+def checked_histories(market: Market, given: Any, size: int) -> np.ndarray:
+    """Return a history for each of `size` markets, from one for all or from one for each."""
+    histories, shape = as_numbers(given), (size, HISTORY, market.n_sellers)
+    if histories.ndim < len(shape):
+        return np.broadcast_to(checked_history(market, given), shape)
+    whole = histories.shape == shape and histories.dtype.kind in "iu"
+    if not whole or histories.min() < 0 or histories.max() >= market.n_prices:
+        raise InputError(
+            f"a history for each market must have shape {shape}, and hold price indices from "
+            f"0 to {market.n_prices - 1}; got {reprlib.repr(given)}"
+        )
+    return histories

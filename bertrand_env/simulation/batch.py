@@ -13,14 +13,10 @@ from bertrand_env.market.market import Market
 from bertrand_env.market.tabulation import DemandTable
 from bertrand_env.named_values import NamedValues
 from bertrand_env.rules.period import (
-    HOLDER,
     Allocate,
     Start,
-    ViewRules,
     begin,
-    observe,
     play_period,
-    posted_index,
 )
 from bertrand_env.rules.stage import Sales, Stage, empty_sales, profit, realized_price
 from bertrand_env.rules.strategic import HISTORY
@@ -134,27 +130,6 @@ def _advance_loop(allocate: Allocate, compile_it: bool, version: object) -> Loop
     return Loop(advance_all, compile_it)
 
 
-@Loop
-def _observe_all(
-    view: ViewRules,
-    seats: tuple[int, ...],
-    histories: np.ndarray,
-    memory: np.ndarray,
-    seat: int,
-    states: np.ndarray,
-) -> None:
-    if histories.shape[2] != len(seats) or not 0 <= seat < len(seats) or view.n_prices < 1:
-        raise AssertionError  # never, but now the compiler knows, and leaves out its own checks
-    for m in range(len(states)):
-        states[m] = observe(view, histories[m], seat, memory[m, HOLDER])
-
-
-@Loop
-def _index_all(view: ViewRules, histories: np.ndarray, seat: int, actions: np.ndarray) -> None:
-    for m in range(len(actions)):
-        actions[m] = posted_index(view, actions[m], histories[m], seat)
-
-
 class Batch:
     """`size` copies of one market. Like `Game`, it trusts its caller's indices.
 
@@ -203,20 +178,6 @@ class Batch:
         if self.periods.max(initial=0) > LONG_LIVED:
             self._advance_all = loop.for_types_of(self.state, draws, out)
         return out
-
-    def states(self, view: ViewRules, seat: int) -> np.ndarray:
-        """What the seller in `seat` sees in each market."""
-        states = np.empty(self.size, np.int64)
-        _observe_all(view, self.state.seats, self.histories, self.memory, seat, states)
-        return states
-
-    def indices(self, view: ViewRules, seat: int, actions: np.ndarray) -> np.ndarray:
-        """The price index that each market's action posts."""
-        indices = actions.astype(np.int64)
-        # Compiled code branches to look into a tuple, and would guess wrong at each action.
-        offsets: Any = np.array(view.offsets)
-        _index_all(view._replace(offsets=offsets), self.histories, seat, indices)
-        return indices
 
 
 def trade_once(market: Market, posted: np.ndarray) -> Outcomes:

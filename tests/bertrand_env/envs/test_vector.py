@@ -147,7 +147,7 @@ def test_vector_env_names_what_it_cannot_take():
         env.reset(options={"history": np.full((2, 8, 2), 15)})
     env.reset()
     for actions in ([3, 3], [[6, 6], [0, 0]], [[0, 0], [0]]):
-        with pytest.raises(InputError, match="2 by 2 whole numbers from 0 to 5 and 0 to 14"):
+        with pytest.raises(InputError, match=r"shape \(2, 2\)|seller_0 must be .* 0 to 5"):
             env.step(actions)
 
 
