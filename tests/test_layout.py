@@ -1,13 +1,17 @@
 """The tree has the layout that `docs/architecture.md` shows, and its public names are explained."""
 
 import ast
+import configparser
 import graphlib
 import importlib
+import importlib.metadata
 import inspect
 import re
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
 
 ROOT = Path(__file__).parent.parent
 PACKAGES = ("bertrand_lab", "agents", "bertrand_env")
@@ -83,7 +87,8 @@ def test_every_public_name_has_a_docstring(module):
     module, bare = importlib.import_module(module), []
     for name in module.__all__:
         value = getattr(module, name)
-        if callable(value) and not value.__doc__:
+        # Python writes a dataclass or a named tuple a docstring, which is only its signature.
+        if callable(value) and (not value.__doc__ or value.__doc__.startswith(f"{name}(")):
             bare.append(name)
         for member, item in vars(value).items() if isinstance(value, type) else ():
             is_code = inspect.isroutine(item) or isinstance(item, property)
@@ -94,3 +99,14 @@ def test_every_public_name_has_a_docstring(module):
             ):
                 bare.append(f"{name}.{member}")
     assert bare == []
+
+
+def test_the_stated_range_of_pythons_is_one_that_every_dependency_allows():
+    config = configparser.ConfigParser()
+    config.read(ROOT / "setup.cfg")
+    ours = SpecifierSet(config["options"]["python_requires"])
+    allowed = list(ours.filter(f"3.{minor}" for minor in range(30)))
+    assert f"Python {allowed[0]} to {allowed[-1]}" in (ROOT / "README.md").read_text("utf-8")
+    for requirement in map(Requirement, config["options"]["install_requires"].strip().splitlines()):
+        theirs = importlib.metadata.metadata(requirement.name).get("Requires-Python", "")
+        assert list(SpecifierSet(theirs).filter(allowed)) == allowed, requirement.name

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
@@ -25,7 +25,7 @@ MAX_MARKETS = 10**6
 Infos = dict[str, Any]
 
 
-class ManyMarkets(Seeded, VectorEnv[Any, Any, Any]):
+class ManyMarkets(Seeded):
     """Markets that step together, with agents in `seats` and `opponents` in the rest.
 
     A subclass says how the seats' spaces and arrays are laid out.
@@ -37,6 +37,7 @@ class ManyMarkets(Seeded, VectorEnv[Any, Any, Any]):
     """
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
+    closed = False
 
     def __init__(
         self,
@@ -154,10 +155,11 @@ class ManyMarkets(Seeded, VectorEnv[Any, Any, Any]):
         parts = [batch.histories.reshape(self.num_envs, -1), batch.memory, *turn]
         return np.column_stack(parts).astype(np.float32)
 
-    def close_extras(self, **_: Any) -> None:
+    def close(self, **_: Any) -> None:
         """End any opponent's program."""
         for seller in self._opponents.values():
             seller.close()
+        self.closed = True
 
     def _trade(self, actions: Sequence[Any]) -> np.ndarray:
         """Play a period, and return every seller's profit as a learner sees it."""

@@ -168,7 +168,8 @@ def vector_env(n_markets: int, **settings: Any) -> "MarketVectorEnv":
             which ignores its actions and pays nothing.
 
     Returns:
-        A `gymnasium.vector.VectorEnv`.
+        The environment. Gymnasium's vector wrappers expect one reward for each market, so they
+        take `gymnasium.make_vec` instead.
 
     Example:
         >>> markets = vector_env(4096, observation="index")

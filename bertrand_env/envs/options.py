@@ -81,8 +81,12 @@ class Options:
     def state_space(self) -> spaces.Box:
         """The history, the mechanism's memory and, if moves alternate, whose turn it is."""
         market = self.market
-        size = HISTORY * market.n_sellers + market.mechanism.memory_size() + market.alternating
-        return spaces.Box(-(2.0**63), 2.0**63, (size,), np.float32)
+        bounds: list[tuple[float, float]] = [(0, market.n_prices - 1)] * HISTORY * market.n_sellers
+        bounds += market.mechanism.memory_bounds(market.stage)
+        if market.alternating:
+            bounds.append((0, market.n_sellers - 1))
+        low, high = np.array(bounds, np.float32).T
+        return spaces.Box(low, high, dtype=np.float32)
 
 
 def _check_keyword(name: str) -> None:

@@ -1,13 +1,12 @@
 """One seller's seat as a Gymnasium environment."""
 
-import sys
 from typing import Any
 
 import gymnasium
 
 from bertrand_env.envs.one_market import Observation, OneMarket
 from bertrand_env.envs.options import METADATA, Options
-from bertrand_env.envs.time_limit import limit_given_to_make, with_time_limit
+from bertrand_env.envs.time_limit import episode_length, listen_for_time_limits
 from bertrand_env.settings import check_int
 
 
@@ -24,12 +23,18 @@ class SeatEnv(OneMarket, gymnasium.Env[Any, Any]):
     metadata = METADATA
 
     def __init__(self, opponent: object = None, seat: int = 0, **settings: Any) -> None:
-        options = Options(**with_time_limit(settings, limit_given_to_make(sys._getframe(1))))
+        options = Options(**settings)
         super().__init__(options)
         self.seat = check_int("seat", seat, 0, self.market.n_sellers - 1)
         self._opponents = options.opponents(opponent, self.seat)
         self.observation_space = self._bound_views[self.seat].observation_space()
         self.action_space = self._bound_views[self.seat].action_space()
+        self._limit_was_given = "max_cycles" in settings
+        listen_for_time_limits()
+
+    def _hear_time_limit(self, max_episode_steps: int) -> None:
+        given = self.max_cycles if self._limit_was_given else None
+        self.max_cycles = episode_length(given, max_episode_steps)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

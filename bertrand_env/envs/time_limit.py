@@ -1,46 +1,42 @@
 """Reconciling Gymnasium's `max_episode_steps` with the market's own `max_cycles`."""
 
+import functools
 import warnings
-from types import FrameType
 from typing import Any
 
-import gymnasium
+from gymnasium.wrappers import TimeLimit
 
-from bertrand_env.envs.options import Episodes
 from bertrand_env.settings import check_int
 
-NO_WRAPPER = -1
-"""The `max_episode_steps` that tells Gymnasium to add no time limit of its own."""
+
+def episode_length(max_cycles: int | None, max_episode_steps: int) -> int:
+    """Return Gymnasium's limit, or a `max_cycles` that was given too and is shorter."""
+    limit = check_int("max_episode_steps", max_episode_steps, 1)
+    if max_cycles is None or limit <= max_cycles:
+        return limit
+    warnings.warn(
+        f"episodes end after max_cycles={max_cycles} periods, in spite of "
+        f"max_episode_steps={limit}; raise max_cycles",
+        stacklevel=5,
+    )
+    return max_cycles
 
 
-def limit_given_to_make(caller: FrameType | None) -> int | None:
-    """The `max_episode_steps` of the call to `gymnasium.make` that `caller` is running, if any.
+@functools.cache
+def listen_for_time_limits() -> None:
+    """Make Gymnasium's `TimeLimit` announce its limit to a market that it wraps.
 
-    `make` keeps that argument for a wrapper, and offers the environment no way to learn it. An
-    environment that did not would cut a longer limit short without a word.
+    `gymnasium.make` keeps `max_episode_steps` for that wrapper, and a market that did not learn it
+    would cut a longer limit short. Gymnasium has no hook for this: `make_vec` refuses an id with
+    `additional_wrappers`, and a registered limit would override a longer `max_cycles`. Wrappers of
+    other environments are unaffected.
     """
-    if caller is None or caller.f_code is not gymnasium.make.__code__:
-        return None
-    given = caller.f_locals.get("max_episode_steps")
-    registered = getattr(caller.f_locals.get("env_spec"), "max_episode_steps", None)
-    return registered if given is None else given
+    wrap = TimeLimit.__init__
 
+    @functools.wraps(wrap)
+    def wrap_and_announce(self: Any, env: Any, max_episode_steps: int) -> None:
+        wrap(self, env, max_episode_steps)
+        if hasattr(type(env.unwrapped), "_hear_time_limit"):
+            env.unwrapped._hear_time_limit(max_episode_steps)
 
-def with_time_limit(settings: dict[str, Any], max_episode_steps: int | None) -> dict[str, Any]:
-    """An environment's keywords under Gymnasium's limit. Of two limits, the shorter holds."""
-    if max_episode_steps is None:
-        return settings
-    max_cycles = Episodes(**Episodes.pick(settings)).max_cycles
-    given = "max_cycles" in settings
-    if max_episode_steps == NO_WRAPPER:
-        cut_short, limit = not given, max_cycles
-    else:
-        limit = check_int("max_episode_steps", max_episode_steps, 1)
-        cut_short = given and max_cycles < limit
-    if cut_short:
-        warnings.warn(
-            f"episodes end after max_cycles={max_cycles} periods, in spite of "
-            f"max_episode_steps={max_episode_steps}; raise max_cycles",
-            stacklevel=4,
-        )
-    return settings | {"max_cycles": min(limit, max_cycles) if given else limit}
+    TimeLimit.__init__ = wrap_and_announce  # type: ignore[method-assign]

@@ -2,21 +2,21 @@
 
 import reprlib
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import numpy as np
 from gymnasium import spaces
-from gymnasium.vector import AutoresetMode
+from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from bertrand_env.envs.many_markets import MAX_MARKETS, ManyMarkets
 from bertrand_env.envs.options import Options
-from bertrand_env.envs.time_limit import with_time_limit
+from bertrand_env.envs.time_limit import episode_length
 from bertrand_env.market.encoding import as_numbers
 from bertrand_env.settings import InputError, check_int
 
 
-class SeatVectorEnv(ManyMarkets):
+class SeatVectorEnv(ManyMarkets, VectorEnv[Any, Any, Any]):
     """One agent in each of many markets, against fixed sellers. Arrays are (markets, ...).
 
     Args:
@@ -37,11 +37,14 @@ class SeatVectorEnv(ManyMarkets):
         max_episode_steps: int | None = None,
         **settings: Any,
     ) -> None:
-        options = Options(**with_time_limit(settings, max_episode_steps))
+        options = Options(**settings)
         num_envs = check_int("num_envs", num_envs, 1, MAX_MARKETS)
         self.seat = check_int("seat", seat, 0, options.market.n_sellers - 1)
         opponents = options.opponents(opponent, self.seat)
         super().__init__(num_envs, options, [self.seat], opponents, autoreset_mode)
+        if max_episode_steps is not None and max_episode_steps != -1:  # -1 also means none
+            given = self.max_cycles if "max_cycles" in settings else None
+            self.max_cycles = episode_length(given, max_episode_steps)
 
     def _join(self, by_seat: Sequence[spaces.Space[Any]]) -> spaces.Space[Any]:
         return by_seat[0]
@@ -59,6 +62,8 @@ class SeatVectorEnv(ManyMarkets):
 class MarketVectorEnv(ManyMarkets):
     """Every seller of many markets as an agent. `bertrand_env.vector_env` describes it.
 
+    It is no Gymnasium `VectorEnv`, since those have one reward for each market.
+
     Attributes:
         possible_agents: The sellers' names, in the order of the arrays' second axis.
     """
@@ -74,6 +79,11 @@ class MarketVectorEnv(ManyMarkets):
         seats = range(options.market.n_sellers)
         super().__init__(n_markets, options, seats, {}, autoreset_mode)
         self.possible_agents = [f"seller_{seat}" for seat in seats]
+
+    @property
+    def unwrapped(self) -> Self:
+        """The environment itself, as in the other forms."""
+        return self
 
     def _join(self, by_seat: Sequence[spaces.Space[Any]]) -> spaces.Space[Any]:
         if all(isinstance(space, spaces.Discrete) for space in by_seat):

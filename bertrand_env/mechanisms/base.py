@@ -1,5 +1,6 @@
 """What a mechanism is: a rule that allocates one period's buyers among the sellers."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -25,6 +26,11 @@ class Mechanism(Settings):
     def memory_size(self) -> int:
         """How many integers the mechanism carries between periods. Slot 0 is HOLDER."""
         return 1
+
+    def memory_bounds(self, stage: Stage) -> list[tuple[float, float]]:
+        """Return the least and greatest value of each slot of memory, for `state_space`."""
+        holder = (NOBODY, len(stage.costs) - 1)
+        return [holder, *[(-math.inf, math.inf)] * (self.memory_size() - 1)]
 
     @staticmethod
     def start(rules: NamedValues, history: History, memory: Counters) -> None:

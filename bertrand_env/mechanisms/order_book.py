@@ -74,6 +74,15 @@ class OrderBook(Mechanism):
         """The holder, the contract, and a slot for each period of the reference price."""
         return BUFFER + self.reference_window
 
+    def memory_bounds(self, stage: Stage) -> list[tuple[float, float]]:
+        """The book's own bounds, unless a subclass may use the memory in another way."""
+        holder, *unknown = super().memory_bounds(stage)
+        if self.allocate is not OrderBook.allocate or self.start is not OrderBook.start:
+            return [holder, *unknown]
+        top, window = len(stage.prices) - 1, self.reference_window
+        summed = (0, len(stage.costs) * max(top, stage.positions[top]))
+        return [holder, (0, top), (0, self.book_duration), (0, window), *[summed] * window]
+
     @staticmethod
     def start(rules: NamedValues, history: History, memory: Counters) -> None:
         """Begin the reference price from the starting history."""

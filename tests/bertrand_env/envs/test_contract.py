@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import bertrand_env
 from bertrand_env import InputError
+from bertrand_env.envs.seat import SeatEnv
 
 ID = "BertrandOrderBook-v0"
 
@@ -155,10 +156,56 @@ def test_every_form_refuses_a_bad_seed(kind, seed):
         kind().reset(seed)
 
 
+def episode_length(env):
+    env.reset(seed=1)
+    return next(period for period in range(1, 2000) if env.step(3)[3])
+
+
+class OwnSeat(SeatEnv):
+    def __init__(self, **keywords):
+        super().__init__(opponent="match", **keywords)
+
+
+@pytest.mark.parametrize(
+    "entry_point",
+    [SeatEnv, OwnSeat, lambda **keys: OwnSeat(**keys), lambda **keys: gym.make(ID, **keys)],
+    ids=["ours", "subclass", "factory", "nested make"],
+)
+def test_gymnasiums_limit_holds_however_the_market_is_made(entry_point, monkeypatch):
+    make = gym.make
+    monkeypatch.setattr(gym, "make", lambda *args, **keywords: make(*args, **keywords))
+    monkeypatch.setitem(gym.registry, "Own-v0", EnvSpec("Own-v0", entry_point))
+    assert episode_length(gym.make("Own-v0")) == 250
+    assert episode_length(gym.make("Own-v0", max_cycles=300)) == 300
+    assert episode_length(gym.make("Own-v0", max_episode_steps=1000)) == 1000
+    assert episode_length(gym.make(EnvSpec("Own-v0", entry_point, max_episode_steps=400))) == 400
+    assert episode_length(gym.wrappers.TimeLimit(gym.make("Own-v0"), 500)) == 500
+
+
+def test_other_environments_keep_their_time_limits():
+    gym.make(ID)
+    assert gym.make("CartPole-v1", max_episode_steps=7).spec.max_episode_steps == 7
+
+
+@pytest.mark.parametrize("mechanism", ["none", "order_book", "dynamic_prominence"])
+@pytest.mark.parametrize("market", [{}, {"tick": 0.01, "timing": "alternating"}, {"tick": 0.5}])
+def test_the_state_space_has_true_bounds(mechanism, market):
+    env = bertrand_env.parallel_env(mechanism=mechanism, actions="absolute", **market)
+    top, space = env.market.n_prices - 1, env.state_space
+    env.reset(seed=1, options={"history": [[top, top]] * 8})
+    states = []
+    for pair in [(top, top)] * 12 + [(0, top)] * 2 + [(0, 0)] * 20 + [(top, 0)] * 20:
+        env.step(dict(zip(env.agents, pair, strict=True)))
+        states.append(env.state())
+    assert all(state in space for state in states)
+    rescaled = (np.array(states) - space.low) / (space.high - space.low)
+    assert np.ptp(rescaled[:, :16], axis=0).tolist() == [1] * 16
+    assert rescaled[:, -1].max() == 1 or mechanism == "none"
+
+
 def test_a_longer_limit_than_max_cycles_is_not_cut_short_in_silence():
-    for keywords in ({"max_episode_steps": 9, "max_cycles": 3}, {"max_episode_steps": -1}):
-        with pytest.warns(UserWarning, match="raise max_cycles"):
-            gym.make(ID, **keywords)
+    with pytest.warns(UserWarning, match="raise max_cycles"):
+        assert episode_length(gym.make(ID, max_episode_steps=9, max_cycles=3)) == 3
     assert gym.make(gym.make(ID, max_episode_steps=900).spec).unwrapped.max_cycles == 900
 
 

@@ -165,3 +165,18 @@ def test_a_users_mechanism_can_read_the_surplus_that_the_environment_does_not():
     env = bertrand_env.vector_env(2, mechanism=FavoursWhenBuyersGain(), observation="index")
     env.reset(seed=1)
     assert env.step(np.full((2, 2), 3))[4]["book_active"].all()
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_gymnasiums_vector_wrappers_take_the_form_that_claims_to_be_gymnasiums(mode):
+    wrappers = gym.wrappers.vector
+    env = gym.make_vec(ID, 3, opponent="nash", max_cycles=4, start="midpoint", autoreset_mode=mode)
+    env = wrappers.NormalizeReward(wrappers.RecordEpisodeStatistics(env))
+    env = wrappers.DictInfoToList(wrappers.ClipReward(env, -5, 5))
+    env.reset(seed=1)
+    infos = [env.step([3, 3, 3])[4] for _ in range(4)][-1]
+    market = env.unwrapped.market
+    first, later = (market.spot([market.prices[k], market.prices[6]]).profits[0] for k in (7, 6))
+    assert [info["episode"]["r"] for info in infos] == pytest.approx([first + 3 * later] * 3)
+    env.close()
+    assert not isinstance(bertrand_env.vector_env(3), gym.vector.VectorEnv)
