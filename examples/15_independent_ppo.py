@@ -33,14 +33,14 @@ for seed in range(ROUNDS):
         for t in range(PERIODS):
             actions[t] = Categorical(logits=each_seat(actors, states[t])).sample()
             states[t + 1], profits[t] = map(torch.as_tensor, env.step(actions[t].numpy())[:2])
-        old_log_chances = Categorical(logits=each_seat(actors, states[:-1])).log_prob(actions)
+        old_log_probs = Categorical(logits=each_seat(actors, states[:-1])).log_prob(actions)
         values = each_seat(critics, states)[..., 0]  # the market never ends, so always bootstrap
         advantages = profits + DISCOUNT * values[1:] - values[:-1]
         for t in reversed(range(PERIODS - 1)):
             advantages[t] += DISCOUNT * TRACE * advantages[t + 1]
     for _ in range(4):
-        log_chances = Categorical(logits=each_seat(actors, states[:-1])).log_prob(actions)
-        ratio = (log_chances - old_log_chances).exp()
+        log_probs = Categorical(logits=each_seat(actors, states[:-1])).log_prob(actions)
+        ratio = (log_probs - old_log_probs).exp()
         gain = torch.min(ratio * advantages, ratio.clamp(1 - CLIP, 1 + CLIP) * advantages)
         error = each_seat(critics, states[:-1])[..., 0] - (values[:-1] + advantages)
         optimiser.zero_grad()

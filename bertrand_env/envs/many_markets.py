@@ -65,7 +65,8 @@ class ManyMarkets(Seeded):
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.num_envs, self.max_cycles = num_envs, options.episodes.max_cycles
-        self._mode = _checked_mode(autoreset_mode)
+        mode = getattr(autoreset_mode, "value", autoreset_mode)
+        self._mode = AutoresetMode(one_of("autoreset_mode", mode, [m.value for m in AutoresetMode]))
         self.metadata = {**self.metadata, "autoreset_mode": self._mode}
         self.state_space = batch_space(options.state_space(), num_envs)
         self._seats, self._opponents = seats, opponents
@@ -220,8 +221,3 @@ class ManyMarkets(Seeded):
         infos |= {name: truncated.copy() for name in infos if name.startswith("_")}
         masks = {"_final_obs": truncated.copy(), "_final_info": truncated.copy()}
         return {"final_obs": last, "final_info": infos, **masks}
-
-
-def _checked_mode(mode: AutoresetMode | str) -> AutoresetMode:
-    names = [each.value for each in AutoresetMode]
-    return AutoresetMode(one_of("autoreset_mode", getattr(mode, "value", mode), names))

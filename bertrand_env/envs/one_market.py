@@ -38,7 +38,6 @@ class OneMarket(Seeded):
         self.state_space = options.state_space()
         self._random_start = options.episodes.start == "random"
         self._bound_views = options.bound_views
-        self._alternating = self.market.alternating
         self._opponents: dict[int, Seller] = {}
         self._game: Game | None = None
         self._frames: collections.deque[Frame] = collections.deque(maxlen=FRAMES_KEPT)
@@ -105,7 +104,7 @@ class OneMarket(Seeded):
             "book_active": last.favoured != NOBODY,
             "took_up_book": last.took_up and last.favoured == seat,
         }
-        if self._alternating:
+        if self.market.alternating:
             info["may_move"] = game.may_move(seat)
         return view.encode(game.history, holder, state), info
 
@@ -134,7 +133,7 @@ class OneMarket(Seeded):
         """
         game = self._started()
         indices = [index for period in game.history for index in period]
-        turn = [game.period % self.market.n_sellers] if self._alternating else []
+        turn = [game.period % self.market.n_sellers] if self.market.alternating else []
         return np.array([*indices, *game.memory, *turn], np.float32)
 
     def render(self) -> Any:

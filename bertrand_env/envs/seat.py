@@ -1,12 +1,14 @@
-"""One seller's seat as a Gymnasium environment."""
+"""One seller's seat as a Gymnasium environment, under Gymnasium's time limit."""
 
+import functools
+import warnings
 from typing import Any
 
 import gymnasium
+from gymnasium.wrappers import TimeLimit
 
 from bertrand_env.envs.one_market import Observation, OneMarket
 from bertrand_env.envs.options import METADATA, Options
-from bertrand_env.envs.time_limit import episode_length, listen_for_time_limits
 from bertrand_env.settings import check_int
 
 
@@ -30,7 +32,7 @@ class SeatEnv(OneMarket, gymnasium.Env[Any, Any]):
         self.observation_space = self._bound_views[self.seat].observation_space()
         self.action_space = self._bound_views[self.seat].action_space()
         self._limit_was_given = "max_cycles" in settings
-        listen_for_time_limits()
+        _listen_for_time_limits()
 
     def _hear_time_limit(self, max_episode_steps: int) -> None:
         given = self.max_cycles if self._limit_was_given else None
@@ -50,3 +52,36 @@ class SeatEnv(OneMarket, gymnasium.Env[Any, Any]):
         reward = self._play(game, posted, actions)[own]
         observation, info = self._observe(game, own)
         return observation, reward, False, game.period >= self.max_cycles, info
+
+
+def episode_length(max_cycles: int | None, max_episode_steps: int) -> int:
+    """Return Gymnasium's limit, or a `max_cycles` that was given too and is shorter."""
+    limit = check_int("max_episode_steps", max_episode_steps, 1)
+    if max_cycles is None or limit <= max_cycles:
+        return limit
+    warnings.warn(
+        f"episodes end after max_cycles={max_cycles} periods, in spite of "
+        f"max_episode_steps={limit}; raise max_cycles",
+        stacklevel=5,
+    )
+    return max_cycles
+
+
+@functools.cache
+def _listen_for_time_limits() -> None:
+    """Make Gymnasium's `TimeLimit` announce its limit to a market that it wraps.
+
+    `gymnasium.make` keeps `max_episode_steps` for that wrapper, and a market that did not learn it
+    would cut a longer limit short. Gymnasium has no hook for this: `make_vec` refuses an id with
+    `additional_wrappers`, and a registered limit would override a longer `max_cycles`. Wrappers of
+    other environments are unaffected.
+    """
+    wrap = TimeLimit.__init__
+
+    @functools.wraps(wrap)
+    def wrap_and_announce(self: Any, env: Any, max_episode_steps: int) -> None:
+        wrap(self, env, max_episode_steps)
+        if isinstance(env.unwrapped, SeatEnv):
+            env.unwrapped._hear_time_limit(max_episode_steps)
+
+    TimeLimit.__init__ = wrap_and_announce  # type: ignore[method-assign]

@@ -10,7 +10,7 @@ UNKNOWN_SEED = -1
 
 
 class Seeded:
-    """Gives an environment `np_random`, and the streams of chance that follow from it.
+    """Gives an environment `np_random`, and the random streams that follow from it.
 
     No entropy is drawn before it is needed, so copies of a new environment play different
     episodes. The streams are apart from `np_random` itself, so a wrapper that draws from that

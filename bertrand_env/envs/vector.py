@@ -11,7 +11,7 @@ from gymnasium.vector.utils import batch_space
 
 from bertrand_env.envs.many_markets import MAX_MARKETS, ManyMarkets
 from bertrand_env.envs.options import Options
-from bertrand_env.envs.time_limit import episode_length
+from bertrand_env.envs.seat import episode_length
 from bertrand_env.market.encoding import as_numbers
 from bertrand_env.settings import InputError, check_int
 

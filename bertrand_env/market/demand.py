@@ -76,7 +76,7 @@ class Demand(Settings):
         return {}
 
     def complete(self, stage: Stage) -> Stage:
-        """The stage with this demand's `form` and terms. It refuses one that it cannot serve."""
+        """The stage with this demand's `form` and parameters. An unfit stage is refused."""
         raise NotImplementedError
 
     def revision(self, stage: Stage) -> int | str:

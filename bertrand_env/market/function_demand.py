@@ -107,7 +107,7 @@ class FunctionDemand(Demand):
         if not np.array_equal(answers[:20], again, equal_nan=True):
             raise InputError(
                 f"the demand {self.name!r} gave two answers for the same prices; it must not draw "
-                "or remember anything. For chance, use demand_shocks"
+                "or remember anything. For random demand, use demand_shocks"
             )
         return answers
 

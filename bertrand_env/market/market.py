@@ -93,8 +93,8 @@ class Market(Settings):
         self._check_grid()
         self._check_mechanism()
         if not self._is_the_papers():  # whose benchmarks are known, and slow to import SciPy for
-            for doubt in market_warnings(self.prices, self.nash, self.monopoly):
-                warn(doubt)
+            for message in market_warnings(self.prices, self.nash, self.monopoly):
+                warn(message)
 
     @property
     def n_sellers(self) -> int:
@@ -329,19 +329,19 @@ def demand_from(source: Any) -> Demand:
 
 
 # A study builds the same market for every run that it opens, and these can take a second.
-_remembered: Callable[..., Any] = functools.lru_cache(maxsize=32)
+_cached: Callable[..., Any] = functools.lru_cache(maxsize=32)
 
 
-@_remembered
+@_cached
 def _completed(demand: Demand, stage: Stage) -> Stage:
     return demand.complete(stage)
 
 
-@_remembered
+@_cached
 def _nash_prices(demand: Demand, stage: Stage) -> np.ndarray:
     return demand.nash_prices(stage)
 
 
-@_remembered
+@_cached
 def _monopoly_prices(demand: Demand, stage: Stage) -> np.ndarray:
     return demand.monopoly_prices(stage)

@@ -9,7 +9,7 @@ import numpy as np
 MAX_ROWS = 300_000
 """A larger table is never filled, so loops over it stay in Python."""
 
-ROWS_REMEMBERED = 100_000
+ROWS_CACHED = 100_000
 NEGLIGIBLE = 1e-14
 
 Answer = Callable[[Sequence[float], float], tuple[float, ...]]
@@ -34,7 +34,7 @@ class DemandTable:
 
     def __getitem__(self, row: int) -> tuple[float, ...]:
         if row not in self._known:
-            if len(self._known) >= ROWS_REMEMBERED:
+            if len(self._known) >= ROWS_CACHED:
                 self._known.clear()
             self._known[row] = self._work_out(row)
         return self._known[row]

@@ -32,9 +32,9 @@ def market_warnings(prices: Sequence[float], nash: Spot, monopoly: Spot) -> Iter
             )
 
 
-def warn(doubt: str) -> None:
+def warn(message: str) -> None:
     """Raise a `MarketWarning` at the line of the user's code that built the market."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith(BUILDING_MODULES):
         frame, level = frame.f_back, level + 1
-    warnings.warn(doubt, MarketWarning, stacklevel=level)
+    warnings.warn(message, MarketWarning, stacklevel=level)

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bertrand_env.market.encoding import as_numbers
 from bertrand_env.market.market import Market
 from bertrand_env.market.view import View
 from bertrand_env.sellers.base import Seller
@@ -43,10 +44,7 @@ class SeatPolicy(NamedTuple):
 
 def checked_array(name: str, value: Any, shape: tuple[int, ...], axes: str) -> np.ndarray:
     """A user's array, which must hold real numbers in this shape; -1 allows any length."""
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        array = np.array(None)
+    array = as_numbers(value)
     if array.dtype.kind not in "fiub":
         raise InputError(f"{name} must be an array of real numbers; got {array.dtype}")
     lengths = zip(shape, array.shape, strict=False)

@@ -42,7 +42,6 @@ class Game:
         self.memory = [0] * market.mechanism.memory_size()
         self._rules = market.mechanism.rules()
         self._sales = empty_sales(market.n_sellers)
-        self._alternating = market.alternating
         begin(market.mechanism.start, self._rules, self.history, self.memory)
 
     @property
@@ -52,7 +51,7 @@ class Game:
 
     def may_move(self, seat: int) -> bool:
         """Whether this seller may change its price in the next period."""
-        return may_move(self._alternating, self.period, seat, self.market.n_sellers)
+        return may_move(self.market.alternating, self.period, seat, self.market.n_sellers)
 
     def step(self, posted: Sequence[int], draw: float) -> Outcome:
         """Trade at the posted indices, except that a seller off its turn keeps its price.
