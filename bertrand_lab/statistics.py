@@ -1,4 +1,4 @@
-"""Intervals and corrections. The seed is the independent unit."""
+"""Confidence intervals and corrections for multiple tests. The seed is the independent unit."""
 
 from typing import NamedTuple
 
@@ -10,6 +10,9 @@ from bertrand_env import InputError
 
 __all__ = ["Estimate", "holm", "mean_interval", "paired_difference"]
 
+LOWER, HIGHER, INCONCLUSIVE = "lower", "higher", "inconclusive"
+ROUNDING = 1e-9
+
 
 class Estimate(NamedTuple):
     """A mean, and how far it can be trusted.
@@ -18,7 +21,7 @@ class Estimate(NamedTuple):
 
     Attributes:
         mean: The sample's mean.
-        low: The lower end of its 95% Student-t interval.
+        low: The lower end of its 95% confidence interval, from Student's t.
         high: The upper end.
         p_value: The two-sided p-value against a true mean of zero.
         n: The number of observations.
@@ -33,6 +36,13 @@ class Estimate(NamedTuple):
     n: int
     sd: float
     median: float
+
+
+def side_of(low: float, high: float, level: float = 0.0) -> str:
+    """Return on which side of a level a whole confidence interval lies, or "inconclusive"."""
+    if low > level + ROUNDING:
+        return HIGHER
+    return LOWER if high < level - ROUNDING else INCONCLUSIVE
 
 
 def _sample(name: str, values: ArrayLike) -> np.ndarray:
@@ -59,11 +69,7 @@ def mean_interval(values: ArrayLike) -> Estimate:
     """
     sample = _sample("values", values)
     n, mean, median = len(sample), float(sample.mean()), float(np.median(sample))
-    if n == 1:
-        return Estimate(
-            mean, low=np.nan, high=np.nan, p_value=np.nan, n=1, sd=np.nan, median=median
-        )
-    sd = float(sample.std(ddof=1))
+    sd = float(sample.std(ddof=1)) if n > 1 else np.nan
     error = sd / n**0.5
     half = float(stats.t.ppf(0.975, n - 1)) * error
     p_value = float(mean == 0) if error == 0 else float(2 * stats.t.sf(abs(mean) / error, n - 1))
@@ -95,8 +101,8 @@ def holm(p_values: ArrayLike) -> np.ndarray:
         p_values: One for each test. A NaN stays NaN, and is not counted as a test.
 
     Returns:
-        The corrected values, in the order given. Rejecting those under 0.05 keeps the chance of
-        any false rejection under 5%.
+        The corrected values, in the order given. Rejecting those under 0.05 keeps the probability
+        of any false rejection under 5%.
     """
     p = _sample("p_values", p_values)
     if (p < 0).any() or (p > 1).any():

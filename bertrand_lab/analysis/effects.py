@@ -10,7 +10,6 @@ from typing import Any
 import pandas as pd
 
 from bertrand_lab.analysis.evidence import (
-    LOWER,
     OTHER_PRICES,
     Effect,
     contrast,
@@ -18,7 +17,7 @@ from bertrand_lab.analysis.evidence import (
     picked_from,
 )
 from bertrand_lab.analysis.loading import StoredRuns
-from bertrand_lab.statistics import holm, mean_interval
+from bertrand_lab.statistics import LOWER, holm, mean_interval
 
 ESTIMATES = ("difference", "low", "high", "p_value", "p_holm", "baseline_mean")
 NO_EFFECT = {"pairs": 0, **dict.fromkeys(ESTIMATES, math.nan), "verdict": None, "reason": None}
@@ -45,7 +44,7 @@ def remedy_effects(stored: StoredRuns, runs: RunsByCell, measure: str) -> dict[s
         baseline = stored.baseline_of(cell)
         if baseline != cell and baseline in runs and _share_seeds(own, runs[baseline]):
             effects[cell] = contrast(own, runs[baseline], measure)
-    return dict(zip(effects, judged_together(list(effects.values())), strict=True))
+    return judged_together(effects)
 
 
 def effects_table(stored: StoredRuns, runs: RunsByCell, measure: str) -> pd.DataFrame:

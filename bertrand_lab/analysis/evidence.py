@@ -1,17 +1,22 @@
 """When a difference between runs counts as a finding. Every verdict on a study is reached here."""
 
-import dataclasses
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from bertrand_env import Market
-from bertrand_lab.statistics import Estimate, holm, mean_interval
-
-LOWER, HIGHER, INCONCLUSIVE = "lower", "higher", "inconclusive"
+from bertrand_lab.statistics import (
+    HIGHER,
+    INCONCLUSIVE,
+    LOWER,
+    ROUNDING,
+    Estimate,
+    holm,
+    mean_interval,
+    side_of,
+)
 
 FEWEST_SEEDS = 5
 """Below this, a Student-t interval rests on a bell shape that runs do not have."""
@@ -20,7 +25,6 @@ MOST_CUT_SHORT = 0.05
 """The largest share of seeds with a run that was still learning, in a finding."""
 
 SIGNIFICANCE = 0.05
-ROUNDING = 1e-9
 
 OTHER_PRICES = {
     "long_run_price": "the long-run price",
@@ -29,7 +33,6 @@ OTHER_PRICES = {
 """Other measures of what buyers pay. A finding about `price` must hold on them too."""
 
 CUT_SHORT = "training was cut short"
-WITHIN_NOISE = "the 95% interval includes zero"
 
 
 @dataclass(frozen=True)
@@ -45,13 +48,6 @@ class Effect:
     estimate: Estimate
     verdict: str
     reason: str = ""
-
-    def in_figures(self) -> str:
-        """Such as "-0.1013 (95% interval -0.1210 to -0.0816)"."""
-        mean = f"{round(self.estimate.mean, 4) + 0.0:+.4f}"
-        if not has_spread(self.estimate):
-            return mean
-        return f"{mean} (95% interval {self.estimate.low:+.4f} to {self.estimate.high:+.4f})"
 
 
 def has_spread(estimate: Estimate) -> bool:
@@ -89,21 +85,22 @@ def _doubt(estimate: Estimate, finished: pd.Series, checks: Mapping[str, pd.Seri
         return f"a verdict needs {FEWEST_SEEDS} seeds or more, and this has {estimate.n}"
     if not has_spread(estimate):
         return "every seed gave the same figure, so there is no interval to judge by"
-    if _side(estimate) == 0:
-        return WITHIN_NOISE
-    if unfinished and _side(mean_interval(finished)) != _side(estimate):
+    side = side_of(estimate.low, estimate.high)
+    if side == INCONCLUSIVE:
+        return "the 95% confidence interval includes zero"
+    if unfinished and _side(finished) != side:
         return "it rests on the seeds whose training was cut short"
     for name, differences in checks.items():
         if differences.isna().any():
             return "in some runs nobody buys"
-        if _side(mean_interval(differences)) != _side(estimate):
+        if _side(differences) != side:
             return f"{name} does not clearly move the same way"
     return ""
 
 
-def _side(estimate: Estimate) -> int:
-    """1 or -1 if the whole interval lies on that side of zero, and otherwise 0."""
-    return int(estimate.low > ROUNDING) - int(estimate.high < -ROUNDING)
+def _side(differences: pd.Series) -> str:
+    estimate = mean_interval(differences)
+    return side_of(estimate.low, estimate.high)
 
 
 def contrast(treated: pd.DataFrame, baseline: pd.DataFrame, measure: str) -> Effect:
@@ -127,29 +124,27 @@ def against(runs: pd.DataFrame, measure: str, level: float = 0.0) -> Effect:
     return contrast(runs, flat, measure)
 
 
-def allowing_for(effect: Effect, p_adjusted: float, comparisons: int) -> Effect:
-    """The effect, made inconclusive if it could be the luckiest of so many comparisons."""
+def _corrected(effect: Effect, p_adjusted: float, comparisons: int) -> Effect:
+    """Return the effect, made inconclusive if its adjusted p-value is not significant."""
     if effect.verdict == INCONCLUSIVE or p_adjusted < SIGNIFICANCE:
         return effect
-    reason = f"among {comparisons:,} comparisons a difference this clear can be chance"
-    return dataclasses.replace(effect, verdict=INCONCLUSIVE, reason=reason)
+    reason = f"it is not significant after correcting for {comparisons:,} comparisons"
+    return Effect(effect.estimate, INCONCLUSIVE, reason)
 
 
-def judged_together(effects: Sequence[Effect]) -> list[Effect]:
-    """The effects, with Holm's correction for testing them all at once."""
-    if not effects:
-        return []
-    adjusted = holm([effect.estimate.p_value for effect in effects])
-    return [
-        allowing_for(effect, p_value, len(effects))
-        for effect, p_value in zip(effects, adjusted, strict=True)
-    ]
+def judged_together(effects: Mapping[str, Effect]) -> dict[str, Effect]:
+    """Return the cells' effects, with Holm's correction for testing them all at once."""
+    adjusted = holm([effect.estimate.p_value for effect in effects.values()]) if effects else []
+    return {
+        cell: _corrected(effects[cell], p_value, len(effects))
+        for cell, p_value in zip(effects, adjusted, strict=True)
+    }
 
 
 def picked_from(effect: Effect, cells: int) -> Effect:
-    """The effect between two cells picked for their results, with Bonferroni's correction."""
+    """Apply Bonferroni's correction to an effect between two cells picked for their results."""
     comparisons = cells * (cells - 1) // 2
-    return allowing_for(effect, effect.estimate.p_value * comparisons, comparisons)
+    return _corrected(effect, effect.estimate.p_value * comparisons, comparisons)
 
 
 def nash_on_grid(market: Market) -> float:
@@ -167,9 +162,3 @@ def excess_over_nash(runs: pd.DataFrame, market: Market) -> Effect:
             reason = "rounding the Nash price to the price grid could explain the gap"
             return Effect(effect.estimate, INCONCLUSIVE, reason)
     return effect
-
-
-def share_of_the_way(price: float, market: Market) -> float:
-    """(price - Nash) / (monopoly - Nash), or NaN where the two benchmarks are one."""
-    nash, monopoly = market.nash.realized_price, market.monopoly.realized_price
-    return (price - nash) / (monopoly - nash) if monopoly - nash > ROUNDING else math.nan

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from bertrand_lab.statistics import mean_interval
+from bertrand_lab.analysis.evidence import FEWEST_SEEDS
+from bertrand_lab.statistics import HIGHER, INCONCLUSIVE, mean_interval, side_of
 
-FEWEST_TO_JUDGE = 5
 TOO_FEW = "too few runs"
 INTERVAL_IN_ERRORS = 2 * 1.96  # the width of a 95% interval
 
@@ -144,7 +144,7 @@ def judge_exact(text: str, published: Published, value: float) -> Claim:
 
 def judge_direction(claim: Claim, above: bool, level: float) -> Claim:
     """Judge only whether a claim's estimate lies `above` a `level`, or else below it."""
-    sign = _sign(claim, above, level) if claim.seeds >= FEWEST_TO_JUDGE else TOO_FEW
+    sign = _sign(claim, above, level) if claim.seeds >= FEWEST_SEEDS else TOO_FEW
     return dataclasses.replace(claim, sign=sign, size="")
 
 
@@ -170,7 +170,7 @@ def _judged(claim: Claim, matches: bool, no_effect: float | None, too_lax: bool)
     sign = ""
     if no_effect is not None and claim.paper != no_effect:
         sign = _sign(claim, claim.paper > no_effect, no_effect)
-    if claim.seeds < FEWEST_TO_JUDGE:
+    if claim.seeds < FEWEST_SEEDS:
         return dataclasses.replace(claim, sign=sign and TOO_FEW, size=TOO_FEW)
     if not matches:
         size = "differs"
@@ -182,6 +182,8 @@ def _judged(claim: Claim, matches: bool, no_effect: float | None, too_lax: bool)
 
 
 def _sign(claim: Claim, above: bool, level: float) -> str:
-    if not (claim.low > level or claim.high < level):
+    """Return whether our confidence interval lies on the paper's side of a level."""
+    side = side_of(claim.low, claim.high, level)
+    if side == INCONCLUSIVE:
         return "unclear"
-    return "holds" if (claim.low > level) == above else "reversed"
+    return "holds" if (side == HIGHER) == above else "reversed"

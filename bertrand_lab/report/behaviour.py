@@ -3,22 +3,14 @@
 import pandas as pd
 
 from bertrand_env import InputError
-from bertrand_lab.analysis.evidence import (
-    HIGHER,
-    INCONCLUSIVE,
-    LOWER,
-    ROUNDING,
-    Effect,
-    against,
-    contrast,
-    has_spread,
-)
+from bertrand_lab.analysis.evidence import Effect, against, contrast, has_spread
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.summaries import channel_table, diagnosed_runs, theory_beside_measurement
 from bertrand_lab.report import figures, terms
 from bertrand_lab.report.document import Section
+from bertrand_lab.statistics import HIGHER, INCONCLUSIVE, LOWER, ROUNDING
 from bertrand_lab.tables import figure_text, interval_text
-from bertrand_lab.wording.names import capital, remedy_name
+from bertrand_lab.wording.names import capital, in_figures, remedy_name
 
 
 def punishment(results: Results, cell: str) -> Section:
@@ -30,8 +22,8 @@ def punishment(results: Results, cell: str) -> Section:
     )
     text = [
         f"{_is_cut_answered(cut, rise, gap)} When one seller is forced to cut for one period, its "
-        f"rival's next price changes by {cut.in_figures()}. After a forced rise it changes by "
-        f"{rise.in_figures()}.",
+        f"rival's next price changes by {in_figures(cut.estimate)}. After a forced rise it changes by "
+        f"{in_figures(rise.estimate)}.",
         "Sellers that keep prices high by threat answer a cut with a cut, and do not answer a rise "
         "in that way. But so does a seller that only follows its rival, so this alone does not "
         "show collusion. The command bertrand examine, given this study, judges each run.",
@@ -85,7 +77,11 @@ def undercutting(results: Results, shown: list[str]) -> Section:
     channels = channel_table(results, cell)
     return Section(
         "Does undercutting pay?",
-        [f"{answer} The net value of a cut changes by {change.in_figures()}.", *text, method],
+        [
+            f"{answer} The net value of a cut changes by {in_figures(change.estimate)}.",
+            *text,
+            method,
+        ],
         tables={"forced deviations": _parts(channels), "sign counts": _signs(channels)},
         terms={
             "Trial": "One forced cut: a seed, a starting price and a seller. The interval by trial "
@@ -108,7 +104,7 @@ def _does_it_pay(runs: pd.DataFrame, case: str) -> str:
     paying = (runs["net_deviation_value"] > 0).sum()
     return (
         f"{capital(answer)}. Its net value is "
-        f"{value.in_figures()}, and is above zero in {paying} of {len(runs)} runs."
+        f"{in_figures(value.estimate)}, and is above zero in {paying} of {len(runs)} runs."
     )
 
 

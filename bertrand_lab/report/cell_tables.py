@@ -4,12 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from bertrand_lab.analysis.evidence import INCONCLUSIVE
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.summaries import (
     priced_runs,
 )
-from bertrand_lab.statistics import mean_interval
+from bertrand_lab.statistics import INCONCLUSIVE, mean_interval
 from bertrand_lab.tables import figure_text, interval_text, p_value_text, without_empty_columns
 from bertrand_lab.wording.comparison import Comparison
 from bertrand_lab.wording.names import cell_names, seat_names, value_name

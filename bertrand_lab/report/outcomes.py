@@ -3,15 +3,16 @@
 from collections.abc import Iterator
 
 from bertrand_lab.analysis.effects import remedy_effects
-from bertrand_lab.analysis.evidence import HIGHER, INCONCLUSIVE, LOWER, contrast
+from bertrand_lab.analysis.evidence import contrast
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.summaries import priced_runs, seats_differ
 from bertrand_lab.report import cell_tables, figures, terms
 from bertrand_lab.report.cell_tables import seat_means
 from bertrand_lab.report.document import Section
+from bertrand_lab.statistics import HIGHER, INCONCLUSIVE, LOWER
 from bertrand_lab.wording.comparison import among_shipped, compare
 from bertrand_lab.wording.findings import price_level, study_finding, tally
-from bertrand_lab.wording.names import capital, cell_names, listed, remedy_name
+from bertrand_lab.wording.names import capital, cell_names, in_figures, listed, remedy_name
 
 
 def finding(results: Results, shown: list[str]) -> Section:
@@ -149,4 +150,4 @@ def _surplus_change(results: Results, cell: str) -> str:
         INCONCLUSIVE: f"That is inconclusive: {effect.reason}.",
     }[effect.verdict]
     remedy = remedy_name(results.stored.entry(cell).settings["mechanism"])
-    return f"{answer} With {remedy}, consumer surplus changes by {effect.in_figures()}."
+    return f"{answer} With {remedy}, consumer surplus changes by {in_figures(effect.estimate)}."

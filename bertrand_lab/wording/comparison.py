@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 
 from bertrand_env import Market
-from bertrand_lab.analysis.evidence import (
-    HIGHER,
-    INCONCLUSIVE,
-    LOWER,
-    MOST_CUT_SHORT,
-    ROUNDING,
-    contrast,
-    nash_on_grid,
-)
+from bertrand_lab.analysis.evidence import MOST_CUT_SHORT, contrast, nash_on_grid
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.shipped import shipped_results
 from bertrand_lab.analysis.summaries import arms, long_run_parted, paired, priced_runs
-from bertrand_lab.statistics import Estimate, mean_interval
+from bertrand_lab.statistics import (
+    HIGHER,
+    INCONCLUSIVE,
+    LOWER,
+    ROUNDING,
+    Estimate,
+    mean_interval,
+    side_of,
+)
 from bertrand_lab.wording.caveats import Convergence, long_run_warning
 from bertrand_lab.wording.names import capital, counted, remedy_name
 
@@ -106,7 +106,7 @@ class Comparison:
             return f"{difference}. One pair gives no interval."
         if high - low <= ROUNDING:
             return f"{difference} in every pair."
-        return f"{difference}, with a 95% interval of {low:+.4f} to {high:+.4f}."
+        return f"{difference}, with a 95% confidence interval of {low:+.4f} to {high:+.4f}."
 
     def _gap(self) -> str:
         if math.isnan(self.gap_closed) and not self.convergence.cut_short:
@@ -166,8 +166,9 @@ def compare(results: Results, cell: str | None = None) -> Comparison:
 
 def _is_above_nash(price: Estimate, market: Market) -> bool:
     """Whether a mean exceeds Nash by more than its own noise and the grid's rounding."""
-    at_least = price.low if price.n > 1 else price.mean
-    return at_least > max(market.nash.realized_price, nash_on_grid(market)) + ROUNDING
+    level = max(market.nash.realized_price, nash_on_grid(market))
+    ends = (price.low, price.high) if price.n > 1 else (price.mean, price.mean)
+    return side_of(*ends, level) == HIGHER
 
 
 def _percent_over(price: float, nash: float) -> float:
@@ -212,7 +213,7 @@ class Placement:
             "with a block of buyers, and a pair is one market trained without it and with it.",
             f"In the shipped pairs, buyers pay {shipped.baseline:.4f} on average without the book "
             f"and {shipped.order_book:.4f} with it, a difference of {shipped.difference:+.4f} (95% "
-            f"interval {low:+.4f} to {high:+.4f}). Competition would give {shipped.nash:.4f}, the "
+            f"CI {low:+.4f} to {high:+.4f}). Competition would give {shipped.nash:.4f}, the "
             f"Nash price. Prices fell in {fell} of the {shipped.pairs} pairs.",
             " ".join([self._place(), *self._repeats()]),
         ]

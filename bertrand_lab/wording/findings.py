@@ -1,6 +1,5 @@
 """The answer to a study's own question, in sentences. The terminal and the report share them."""
 
-import math
 import statistics
 from collections.abc import Mapping
 
@@ -12,19 +11,11 @@ from bertrand_lab.analysis.effects import (
     remedy_effects,
     variation,
 )
-from bertrand_lab.analysis.evidence import (
-    CUT_SHORT,
-    HIGHER,
-    INCONCLUSIVE,
-    LOWER,
-    Effect,
-    excess_over_nash,
-    judged_together,
-    share_of_the_way,
-)
+from bertrand_lab.analysis.evidence import CUT_SHORT, Effect, excess_over_nash, judged_together
 from bertrand_lab.analysis.loading import StoredRuns
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.summaries import long_run_parted, priced_runs
+from bertrand_lab.statistics import HIGHER, INCONCLUSIVE, LOWER, ROUNDING
 from bertrand_lab.wording.caveats import Convergence, long_run_warning, unlike_views_warning
 from bertrand_lab.wording.comparison import among_shipped, compare
 from bertrand_lab.wording.names import (
@@ -33,6 +24,7 @@ from bertrand_lab.wording.names import (
     counted,
     described,
     distinctions,
+    in_figures,
     listed,
     phrase,
     remedy_name,
@@ -74,8 +66,8 @@ def study_finding(results: Results) -> list[str]:
 def price_level(stored: StoredRuns, runs: RunsByCell) -> str:
     """Whether the prices of these cells are above the competitive price."""
     names = cell_names(stored)
-    each = [excess_over_nash(own, stored.market(cell)) for cell, own in runs.items()]
-    excesses = dict(zip(runs, judged_together(each), strict=True))
+    each = {cell: excess_over_nash(own, stored.market(cell)) for cell, own in runs.items()}
+    excesses = judged_together(each)
     if len(runs) > 1:
         prices = {cell: own["price"].mean() for cell, own in runs.items()}
         low, high = min(prices, key=prices.__getitem__), max(prices, key=prices.__getitem__)
@@ -88,6 +80,7 @@ def price_level(stored: StoredRuns, runs: RunsByCell) -> str:
         )
     ((cell, excess),) = excesses.items()
     market, price = stored.market(cell), runs[cell]["price"].mean()
+    nash, monopoly = market.nash.realized_price, market.monopoly.realized_price
     answer = {
         HIGHER: "Prices are above the competitive level.",
         LOWER: "Prices are below the competitive level.",
@@ -96,12 +89,11 @@ def price_level(stored: StoredRuns, runs: RunsByCell) -> str:
     }[excess.verdict]
     text = (
         f"{answer} Over {counted(excess.estimate.n, 'seed')}, buyers pay {price:.4f} on average, "
-        f"against a competitive (Nash) price of {market.nash.realized_price:.4f} and a monopoly "
-        f"price of {market.monopoly.realized_price:.4f}. The gap over Nash is {excess.in_figures()}"
+        f"against a competitive (Nash) price of {nash:.4f} and a monopoly "
+        f"price of {monopoly:.4f}. The gap over Nash is {in_figures(excess.estimate)}"
     )
-    share = share_of_the_way(price, market)
-    if excess.verdict == HIGHER and not math.isnan(share):
-        return f"{text}, or {share:.0%} of the way to monopoly."
+    if excess.verdict == HIGHER and monopoly - nash > ROUNDING:
+        return f"{text}, or {(price - nash) / (monopoly - nash):.0%} of the way to monopoly."
     return f"{text}."
 
 
@@ -148,7 +140,9 @@ def _remedies(stored: StoredRuns, runs: RunsByCell, effects: Mapping[str, Effect
     working = [cell for cell, effect in effects.items() if effect.verdict == LOWER]
     if working and not paragraphs:
         most = min(working, key=lambda cell: effects[cell].estimate.mean)
-        overall += f" The largest clear fall is {effects[most].in_figures()}, for {names[most]}."
+        overall += (
+            f" The largest clear fall is {in_figures(effects[most].estimate)}, for {names[most]}."
+        )
     return [*paragraphs, overall]
 
 
@@ -165,7 +159,7 @@ def _contest(stored: StoredRuns, contest: Contest) -> str:
         return listed(map(remedy, cells)) if len(cells) <= 3 else f"{len(cells)} of the others"
 
     best = f"for {described(shared)}, {remedy(contest.best)}" if shared else remedy(contest.best)
-    change = f"it changes what buyers pay by {contest.effect.in_figures()}"
+    change = f"it changes what buyers pay by {in_figures(contest.effect.estimate)}"
     if not contest.close:
         return f"{capital(best)} works best: {change}, and beats {several(contest.beaten)}."
     beats = f" It beats {several(contest.beaten)}." if contest.beaten else ""
@@ -200,7 +194,7 @@ def _variation(stored: StoredRuns, found: Variation) -> str:
     if len(found.highest.cells) > 1:
         scope += ", averaged over the other settings"
     text = f"{answer} {scope}, buyers pay {prices}."
-    text += f" The highest less the lowest is {effect.in_figures()}."
+    text += f" The highest less the lowest is {in_figures(effect.estimate)}."
     nash_high, nash_low = (
         statistics.fmean(stored.market(cell).nash.realized_price for cell in level.cells)
         for level in (found.highest, found.lowest)

@@ -8,6 +8,8 @@ from typing import Any
 
 from agents.training.schedule import NEVER
 from bertrand_lab.analysis.loading import KINDS, StoredRuns, own_settings, peers
+from bertrand_lab.statistics import Estimate
+from bertrand_lab.tables import interval_text
 
 AGENTS = {
     "dqn": "DQN",
@@ -68,6 +70,13 @@ def listed(items: Iterable[str], last: str = "and") -> str:
 def capital(text: str) -> str:
     """The text with its first letter in upper case, and the rest as it was."""
     return text[:1].upper() + text[1:]
+
+
+def in_figures(estimate: Estimate) -> str:
+    """Such as "-0.1013 (95% confidence interval -0.1210 to -0.0816)"."""
+    mean = f"{round(estimate.mean, 4) + 0.0:+.4f}"
+    interval = interval_text(estimate.low, estimate.high, signed=True)
+    return f"{mean} (95% confidence interval {interval})" if interval else mean
 
 
 def seller_name(agent: str) -> str:

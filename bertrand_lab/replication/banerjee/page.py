@@ -9,7 +9,7 @@ from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.summaries import arms
 from bertrand_lab.replication.banerjee import published
 from bertrand_lab.replication.banerjee.claims import RARITY
-from bertrand_lab.replication.verdicts import FEWEST_TO_JUDGE, TOO_FEW
+from bertrand_lab.replication.verdicts import FEWEST_SEEDS, TOO_FEW
 from bertrand_lab.report import figures
 from bertrand_lab.report.document import Section
 from bertrand_lab.tables import as_markdown
@@ -24,7 +24,7 @@ METHOD = f"""\
 - **Size** `differs` if the two figures are further apart than a 95% interval on their difference, as about one true claim in twenty is by chance. Otherwise it `agrees`, unless the test is too weak to mean that: it is `inconclusive` if finding no effect would have passed too, or if our sign is unclear. The paper's error comes from its own interval for the two price differences, and otherwise from our spread at its 100 seeds. Shares of runs use Wilson's interval and Fisher's test.
 - **Counted** says whether a row enters the tally. One that follows from others, or that holds for any sellers however they were trained, does not. The counted claims share their runs, so they are not independent tests. In particular, every cell of the sweep is measured against the same baseline runs, so chance in those moves all cells the same way.
 - Where sellers tie for the book, each run draws the winner from its own seed.
-- With fewer than {FEWEST_TO_JUDGE} seeds nothing is judged.
+- With fewer than {FEWEST_SEEDS} seeds nothing is judged.
 - The paper's intervals for forced deviations take a run's eight cases as independent, which makes them too narrow. One table gives ours in that form too.
 - The paper does not say how it discounts a forced deviation. We judge by the learners' own 0.95, fixed beforehand; one table shows how much that choice matters.
 - The paper gives no exploration schedule, α or cost range for its audit, so only its finding can be checked, not its digits.

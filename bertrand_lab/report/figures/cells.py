@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bertrand_lab.analysis.evidence import INCONCLUSIVE
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.summaries import priced_runs
 from bertrand_lab.report import style
 from bertrand_lab.report.style import Drawing, legend, panels, styled, wrapped
+from bertrand_lab.statistics import INCONCLUSIVE
 from bertrand_lab.wording.comparison import Placement
 from bertrand_lab.wording.names import cell_names
 

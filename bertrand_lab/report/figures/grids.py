@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.image import AxesImage
 
-from bertrand_lab.analysis.evidence import INCONCLUSIVE
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.report import style
 from bertrand_lab.report.style import Drawing, legend, mark_benchmarks, panels, styled, wrapped
+from bertrand_lab.statistics import INCONCLUSIVE
 from bertrand_lab.wording.names import setting_name, value_name
 
 MOST_COLUMNS, MOST_ROWS = 5, 16

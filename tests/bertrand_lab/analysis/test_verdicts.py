@@ -137,8 +137,9 @@ def test_one_unconverged_seed_in_twenty_is_borne_unless_the_verdict_rests_on_it(
 
 def test_the_luckiest_of_many_comparisons_is_no_finding():
     effect = judge(pd.Series([1.5, -0.5] * 10), pd.Series([False] * 20))  # p = 0.042
-    assert judged_together([effect])[0].verdict == "higher"
-    assert {each.verdict for each in judged_together([effect] * 2)} == {"inconclusive"}
+    assert judged_together({"a": effect})["a"].verdict == "higher"
+    together = judged_together({"a": effect, "b": effect})
+    assert {each.verdict for each in together.values()} == {"inconclusive"}
 
 
 @pytest.mark.filterwarnings("ignore::bertrand_env.settings.MarketWarning")
