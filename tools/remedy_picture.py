@@ -9,6 +9,7 @@ from bertrand_env.market.view import flat_history
 from bertrand_env.sellers import Trigger
 from bertrand_env.simulation.simulation import FREE
 from bertrand_lab.diagnostics import Lineup
+from bertrand_lab.diagnostics.experiment import Experiment
 from bertrand_lab.report import style
 from bertrand_lab.report.document import image
 
@@ -18,10 +19,9 @@ PICTURE = Path(__file__).parent.parent / "docs/remedy.png"
 
 def path_with_a_cut(order_book):
     market = make_market(order_book)
-    forced = np.full((CUT_PERIOD + 1, 1, 2), FREE)
-    forced[CUT_PERIOD, 0, 0] = CUT
     lineup = Lineup([Trigger(periods=4)] * 2, market)
-    return lineup.play([flat_history(market, HIGH)], PERIODS, forced)
+    experiment = Experiment(lineup, flat_history(market, HIGH), [0], PERIODS)
+    return experiment.follow(np.array([[FREE] * CUT_PERIOD + [CUT]]))
 
 
 @style.styled()

@@ -12,8 +12,8 @@ import numpy as np
 from bertrand_env import Market, Policy
 from bertrand_env.market.replies import best_reply
 from bertrand_env.rules.strategic import HISTORY
-from bertrand_env.simulation.simulation import FREE
 from bertrand_lab.diagnostics import Lineup, long_run
+from bertrand_lab.diagnostics.experiment import Experiment
 from bertrand_lab.diagnostics.lineup import discounted
 from bertrand_lab.diagnostics.long_runs import LongRun, profit_gain
 from bertrand_lab.replication.landmark import Landmark, Runs
@@ -102,13 +102,12 @@ def share_of_failed_cuts(lineup: Lineup, run: LongRun) -> float:
         reply = best_reply(lineup.market, lineup.prices[meant].tolist(), seat)
         if reply < meant[seat]:
             starts.append(run.posted[period - HISTORY : period])
-            cuts.append([reply if other == seat else FREE for other in lineup.seats])
+            cuts.append(reply)
             seats.append(seat)
     if not starts:
         return math.nan
-    staying = lineup.play(starts, HORIZON).profits
-    cutting = lineup.play(starts, HORIZON, forced=np.array([cuts])).profits
-    gains = discounted(cutting - staying)[range(len(seats)), seats]
+    experiment = Experiment(lineup, starts, seats, HORIZON)
+    gains = discounted(experiment.move(cuts).profits - experiment.control.profits)
     return float((gains < 0).mean())
 
 

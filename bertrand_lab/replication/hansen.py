@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from bertrand_env import Policy
-from bertrand_env.sellers.table import TableSeller
 from bertrand_lab.replication.landmark import SECOND_HAND, Landmark, Runs
 from bertrand_lab.replication.verdicts import Claim, Published, judge_direction, judge_mean
 
@@ -14,15 +13,16 @@ NEAR = {0.1: NASH, 0.4: NASH, 5: MONOPOLY, 10: MONOPOLY}
 """The benchmark that prices end near, by the signal-to-noise ratio."""
 
 
-def median_price(seller: TableSeller) -> float:
-    """A bandit's median price. Its table holds how often it posted each in its last rounds."""
-    shares = np.cumsum(seller.chances[0], dtype=float)
-    return seller.trained_in.prices[int(np.searchsorted(shares, 0.5 - 1e-6))]
+def median_price(policy: Policy, seat: int) -> float:
+    """Return a bandit's median price. Its table holds how often it posted each in the end."""
+    table = policy.seller(seat).traits.table
+    assert table is not None  # the study's bandits are stored as tables
+    shares = np.cumsum(table.probabilities[0], dtype=float)
+    return policy.market.prices[int(np.searchsorted(shares, 0.5 - 1e-6))]
 
 
 def _measures(policy: Policy) -> dict[str, float]:
-    tables = [seller for seller in policy.sellers() if isinstance(seller, TableSeller)]
-    return {"price": float(np.mean([median_price(table) for table in tables]))}
+    return {"price": (median_price(policy, 0) + median_price(policy, 1)) / 2}
 
 
 def claims(runs: Runs) -> Iterator[Claim]:

@@ -1,6 +1,5 @@
 """The sections of a report on training: whether it finished, and what came of it."""
 
-from bertrand_env.sellers.table import TableSeller
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.summaries import seats_differ
 from bertrand_lab.diagnostics import Lineup, policy_in_words
@@ -50,14 +49,14 @@ def strategies(results: Results, shown: list[str]) -> Section | None:
         lineup = Lineup(policy)
         sellers = seat_names(results.stored.entry(cell).settings, lineup.seats)
         for seat in lineup.seats if seats_differ(results) else [0]:
-            seller = lineup.sellers[seat]
-            if not isinstance(seller, TableSeller) or len(seller.chances) > MAX_STATES:
+            table = lineup.sellers[seat].traits.table
+            if table is None or len(table.probabilities) > MAX_STATES:
                 continue
             title = f"{capital(names[cell])}, seed {seed}, {sellers[seat]}"
             text.append(" ".join([f"{title}.", *policy_in_words(lineup, seat)]))
             if drawing := strategy_map(lineup, seat, title):
                 drawings[f"policy-{arm}" + (f"-{seat}" if seat else "")] = drawing
-            if seller.view.actions == "relative":
+            if table.view.actions == "relative":
                 terms["Moves"] = MOVES
     if not text:
         return None

@@ -75,7 +75,7 @@ def test_a_bandits_price_is_its_median():
     table[:, 0, [0, 30, 90]] = 0.45, 0.1, 0.45
     view = View(sees="prices", actions="absolute", memory=0)
     policy = Policy(table, markets("hansen")[0], view, "probabilities")
-    assert hansen.median_price(policy.seller(0)) == pytest.approx(0.4)
+    assert hansen.median_price(policy, 0) == pytest.approx(0.4)
 
 
 @pytest.mark.parametrize("study", [name for paper in LANDMARKS.values() for name in paper.studies])

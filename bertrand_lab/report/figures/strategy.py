@@ -8,7 +8,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from bertrand_env.rules.strategic import DURATIONS, LEVELS, MOVEMENTS, MOVES
-from bertrand_env.sellers.table import TableSeller
 from bertrand_lab.diagnostics import Lineup, policy_map
 from bertrand_lab.report.style import Drawing, panels, styled
 
@@ -23,11 +22,11 @@ MOST_MARKED = 1000
 @styled()
 def strategy_map(lineup: Lineup, seat: int, title: str) -> Drawing | None:
     """A seller's move in each state; None unless it is a table whose states fill two axes."""
-    seller, n_prices = lineup.sellers[seat], lineup.market.n_prices
-    if not isinstance(seller, TableSeller):
+    own, n_prices = lineup.sellers[seat].traits.table, lineup.market.n_prices
+    if own is None:
         return None
-    is_strategic = seller.view.sees in ("strategic", "sighted")
-    sees_last_pair = seller.view.sees == "prices" and len(seller.chances) == n_prices**2
+    is_strategic = own.view.sees in ("strategic", "sighted")
+    sees_last_pair = own.view.sees == "prices" and len(own.probabilities) == n_prices**2
     if is_strategic:
         shape = (len(LEVELS) ** 2, len(MOVEMENTS) * len(DURATIONS))
     elif sees_last_pair:
@@ -39,7 +38,7 @@ def strategy_map(lineup: Lineup, seat: int, title: str) -> Drawing | None:
     status = table["status"].to_numpy().reshape(shape)
     figure, (axes,) = panels(height=6.2 if is_strategic else 4.2)
     key: list[Artist] = []
-    if seller.view.actions == "relative":
+    if own.view.actions == "relative":
         moves = np.ma.masked_where(status == "unreachable", actions)
         axes.pcolormesh(moves, cmap=ListedColormap(MOVE_COLOURS), vmin=-0.5, vmax=5.5)
         key += [Patch(color=c, label=move) for c, move in zip(MOVE_COLOURS, MOVES, strict=True)]
@@ -57,7 +56,7 @@ def strategy_map(lineup: Lineup, seat: int, title: str) -> Drawing | None:
         _name_price_axes(axes, lineup.prices)
     if key:
         figure.legend(handles=key, loc="outside upper center", ncols=3, columnspacing=1)
-    book = ", when nobody holds the book" if seller.view.sees == "sighted" else ""
+    book = ", when nobody holds the book" if own.view.sees == "sighted" else ""
     return Drawing(figure, f"{title}: its next move in each situation{book}.")
 
 
