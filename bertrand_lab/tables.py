@@ -2,10 +2,6 @@
 
 import math
 import re
-import shutil
-import sys
-import textwrap
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -93,16 +89,6 @@ def as_text(table: pd.DataFrame) -> str:
     sides = [">" if right else "<" for right in set_right(table)]
     formats = [f"{side}{width}" for side, width in zip(sides, widths, strict=True)]
     return "\n".join("  ".join(map(format, row, formats)).rstrip() for row in rows)
-
-
-def as_lines(paragraphs: Sequence[str]) -> list[str]:
-    """Paragraphs with a blank line between them. For a terminal they are broken to its width."""
-    width = min(shutil.get_terminal_size().columns, 100)
-    lines = []
-    for paragraph in paragraphs:
-        lines += textwrap.wrap(paragraph, width) if sys.stdout.isatty() else [paragraph]
-        lines.append("")
-    return lines[:-1]
 
 
 def as_markdown(table: pd.DataFrame) -> str:

@@ -26,14 +26,22 @@ class Command:
         raise NotImplementedError
 
     def show(self, data: Any, *parts: Any) -> None:
-        """Print `data` as JSON if that was asked for, and otherwise `parts`: text and tables."""
-        from bertrand_lab.tables import as_text
+        """Print `data` as JSON if that was asked for, and otherwise each of `parts`.
 
+        A part is a `Section`, a table or a line of text.
+        """
         if self.json:
             print(json.dumps(_plain(data), indent=2, allow_nan=False), flush=True)
             return
         for part in parts:
-            print(printable(part) if isinstance(part, str) else f"\n{as_text(part)}\n", flush=True)
+            print(printable(part) if isinstance(part, str) else _set_apart(part), flush=True)
+
+
+def _set_apart(part: Any) -> str:
+    from bertrand_lab import tables
+    from bertrand_lab.report.document import Section, as_text
+
+    return f"{as_text(part)}\n" if isinstance(part, Section) else f"\n{tables.as_text(part)}\n"
 
 
 def _plain(value: Any) -> Any:

@@ -56,24 +56,16 @@ class Run(Trains):
         )
 
     def _print_results(self, results: "Results") -> None:
-        from bertrand_lab.analysis.summaries import seats_differ
-        from bertrand_lab.report.cell_tables import differences_table, levels_table, seats_table
-        from bertrand_lab.tables import as_lines
+        from bertrand_lab.report.cell_tables import study_summary
         from bertrand_lab.wording.caveats import Convergence
-        from bertrand_lab.wording.findings import study_finding
 
-        finding, effects, endings = study_finding(results), results.effects(), results.convergence()
+        summary, endings = study_summary(results, f"{results.name}:"), results.convergence()
         data = {
             "name": results.name,
-            "finding": finding,
+            "finding": summary.text,
             "convergence": dataclasses.asdict(Convergence.of(endings)),
-            "cells": effects,
+            "cells": results.effects(),
             "runs": results.prices().merge(endings[["cell", "seed", "converged", "cut_short"]]),
             "failures": [failure._asdict() for failure in results.failures],
         }
-        tables = [levels_table(results)]
-        if effects["pairs"].any():
-            tables.append(differences_table(results))
-        if seats_differ(results):
-            tables.append(seats_table(results))
-        self.show(data, f"{results.name}:", *as_lines(finding), *tables)
+        self.show(data, summary)

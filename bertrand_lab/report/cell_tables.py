@@ -7,10 +7,13 @@ import pandas as pd
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.summaries import (
     priced_runs,
+    seats_differ,
 )
+from bertrand_lab.report.document import Section
 from bertrand_lab.statistics import INCONCLUSIVE, mean_interval
 from bertrand_lab.tables import figure_text, interval_text, p_value_text, without_empty_columns
 from bertrand_lab.wording.comparison import Comparison
+from bertrand_lab.wording.findings import study_finding
 from bertrand_lab.wording.names import cell_names, seat_names, value_name
 
 
@@ -59,6 +62,16 @@ def seats_table(results: Results, cells: list[str] | None = None) -> pd.DataFram
     bounds = zip(table.pop("lead_low"), table.pop("lead_high"), strict=True)
     table["profit less seller 0's (95%)"] = [interval_text(*each, signed=True) for each in bounds]
     return without_empty_columns(table.rename(columns={"cell": "case"}))
+
+
+def study_summary(results: Results, title: str = "") -> Section:
+    """Return what a command prints of a study: its finding, and the tables that bear on it."""
+    tables = {"prices": levels_table(results)}
+    if results.effects()["pairs"].any():
+        tables["effects"] = differences_table(results)
+    if seats_differ(results):
+        tables["sellers"] = seats_table(results)
+    return Section(title, study_finding(results), tables=tables)
 
 
 def main_table(study: str, comparison: Comparison) -> pd.DataFrame:

@@ -1,12 +1,15 @@
-"""Sections of text, figures and tables, written as one HTML page and as separate files."""
+"""Sections of text, figures and tables, rendered as HTML, as Markdown or for a terminal."""
 
 import base64
 import io
 import re
-from collections.abc import Mapping, Sequence
+import shutil
+import sys
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jinja2
 import pandas as pd
@@ -14,7 +17,10 @@ import pandas as pd
 from bertrand_env.files import write_whole
 from bertrand_env.settings import check_list, one_of
 from bertrand_lab import tables
-from bertrand_lab.report.style import Drawing, styled
+from bertrand_lab.text_files import printable
+
+if TYPE_CHECKING:
+    from bertrand_lab.report.style import Drawing
 
 EXPORTS = ("pdf", "png", "csv", "tex")
 DOTS_PER_INCH = 200
@@ -24,23 +30,54 @@ PHONE, TABLET = 40, 80
 
 @dataclass(frozen=True)
 class Section:
-    """One part of a page. Figures and tables are keyed by the names that their files take.
+    """One part of a result. Figures and tables are keyed by the names that their files take.
 
     Attributes:
         title: Its heading. If that asks a question, the first sentence of `text` answers it.
+            In Markdown and in a terminal, an empty one is left out.
         text: Its paragraphs, as plain text.
-        figures: Its figures.
+        figures: Its figures, which only HTML shows.
         tables: Its tables, as a reader should see them.
         terms: What its terms mean. These stand before the figures and tables that use them.
         data: For a table whose cells are words, the numbers that its CSV file holds instead.
+        points: A list of remarks, after the tables.
+        detail: Whether a reader who wants only the answer can skip it.
     """
 
     title: str
     text: Sequence[str] = ()
-    figures: Mapping[str, Drawing] = field(default_factory=dict)
+    figures: Mapping[str, "Drawing"] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     terms: Mapping[str, str] = field(default_factory=dict)
     data: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    points: Sequence[str] = field(default=(), kw_only=True)
+    detail: bool = field(default=False, kw_only=True)
+
+
+def _blocks(section: Section, bold: str, set_table: Callable[[pd.DataFrame], str]) -> list[str]:
+    """Return what follows a section's text, in the order of the page."""
+    terms = [f"- {bold}{term}:{bold} {meaning}" for term, meaning in section.terms.items()]
+    shown = [set_table(tables.without_empty_columns(table)) for table in section.tables.values()]
+    points = [f"- {point}" for point in section.points]
+    return ["\n".join(map(printable, terms)), *shown, "\n".join(map(printable, points))]
+
+
+def as_markdown(sections: Sequence[Section], level: int = 2) -> str:
+    """Render sections for the manual, with headings of this level. Their text may hold markup."""
+    blocks = []
+    for section in sections:
+        heading = section.title and f"{'#' * level} {section.title}"
+        blocks += [heading, *section.text, *_blocks(section, "**", tables.as_markdown)]
+    return "\n\n".join(filter(None, blocks))
+
+
+def as_text(section: Section) -> str:
+    """Render a section for a terminal, with its paragraphs broken to the terminal's width."""
+    blocks = [printable(paragraph) for paragraph in (section.title, *section.text)]
+    if sys.stdout.isatty():
+        width = min(shutil.get_terminal_size().columns, 100)
+        blocks = [textwrap.fill(block, width) for block in blocks]
+    return "\n\n".join(filter(None, [*blocks, *_blocks(section, "", tables.as_text)]))
 
 
 class PageTable(NamedTuple):
@@ -63,8 +100,10 @@ def page_table(table: pd.DataFrame) -> PageTable:
     return PageTable(header, rows, tables.set_right(table), screen)
 
 
-def image(drawing: Drawing, kind: str) -> bytes:
+def image(drawing: "Drawing", kind: str) -> bytes:
     """A figure as the contents of a file of this `kind`: "png", "pdf" or "svg"."""
+    from bertrand_lab.report.style import styled  # sections of text need no Matplotlib
+
     buffer = io.BytesIO()
     with styled():
         drawing.figure.savefig(buffer, format=kind, dpi=DOTS_PER_INCH)
@@ -111,7 +150,7 @@ def write_document(
 
 def _export_tables(section: Section, folder: Path, export: Sequence[str]) -> None:
     for name, table in section.tables.items():
-        stem = re.sub(r"[^a-z0-9]+", "-", name).strip("-")
+        stem = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")
         if "csv" in export:
             text = tables.as_csv(section.data.get(name, table))
             write_whole(folder / f"{stem}.csv", text.encode())

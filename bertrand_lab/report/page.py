@@ -39,7 +39,11 @@ def _diagnostics(results: Results, shown: list[str]) -> Section:
     )
     text = ["These are means over seeds, with no verdict on any difference between them."]
     return Section(
-        "Every measure", text, tables={"diagnostics": table}, data={"diagnostics": means}
+        "Every measure",
+        text,
+        tables={"diagnostics": table},
+        data={"diagnostics": means},
+        detail=True,
     )
 
 
@@ -62,7 +66,8 @@ def _design(results: Results, cell: str) -> Section:
         tables["labels"] = pd.DataFrame({"case": list(names.values()), "label": list(names)})
     raw = {"study": results.name, **settings}
     data = {"design": pd.DataFrame({"setting": list(raw), "value": list(map(str, raw.values()))})}
-    return Section("Design", [f"The settings of the case {names[cell]}."], tables=tables, data=data)
+    text = [f"The settings of the case {names[cell]}."]
+    return Section("Design", text, tables=tables, data=data, detail=True)
 
 
 def report_sections(results: Results, cell: str | None = None) -> list[Section]:
