@@ -4,8 +4,8 @@ import pandas as pd
 
 from bertrand_lab import Results, shipped_results
 from bertrand_lab.diagnostics import cycle, impulse_responses
+from bertrand_lab.report.document import Section, as_markdown
 from bertrand_lab.statistics import mean_interval
-from bertrand_lab.tables import as_markdown
 
 AGENTS = {"dqn": "DQN", "q_learning": "Q-learning", "undercut": "the rule `undercut`"}
 REMEDIES = {
@@ -16,6 +16,11 @@ REMEDIES = {
 }
 VERBS = {"lower": "lowers", "higher": "raises", "inconclusive": "has no clear effect on"}
 BOOK_SETTINGS = {"book_share": "share", "book_duration": "duration", "qualifying_steps": "depth"}
+
+
+def block(table: pd.DataFrame, *text: str) -> str:
+    """Some paragraphs and then a table, with no heading."""
+    return as_markdown([Section("", text, tables={"table": table})])
 
 
 def with_interval(mean: float, low: float, high: float, sign: str = "") -> str:
@@ -45,7 +50,7 @@ def remedy_of(results: Results, cell: str) -> str:
     return f"{name} from period {starts:,}" if starts and name != "none" else name
 
 
-def effects_table(results: Results, measure: str) -> str:
+def effects_table(results: Results, measure: str) -> pd.DataFrame:
     """A row for each cell that has runs: its level, its effect, and the verdict on that."""
     rows = [
         {
@@ -58,7 +63,7 @@ def effects_table(results: Results, measure: str) -> str:
         }
         for row in results.effects(measure).itertuples()
     ]
-    return as_markdown(pd.DataFrame(rows))
+    return pd.DataFrame(rows)
 
 
 def findings(results: Results) -> str:
@@ -90,16 +95,16 @@ def findings(results: Results) -> str:
 def remedies() -> str:
     """The main study's findings, and its tables of price and surplus."""
     results = shipped_results("remedies")
-    parts = [findings(results)]
+    sections = [Section("", [findings(results)])]
     for title, measure in (("Realized price", "price"), ("Consumer surplus", "consumer_surplus")):
-        parts += [f"### {title}", effects_table(results, measure)]
-    return "\n\n".join(parts)
+        sections.append(Section(title, tables={measure: effects_table(results, measure)}))
+    return as_markdown(sections, level=3)
 
 
 def question(study: str) -> str:
     """A further study's findings, and its table of prices."""
     results = shipped_results(study)
-    return f"{findings(results)}\n\n{effects_table(results, 'price')}"
+    return block(effects_table(results, "price"), findings(results))
 
 
 def best_book(search: pd.DataFrame) -> pd.Series:
@@ -139,7 +144,7 @@ def book_search() -> str:
         change=search["difference"].map("{:+.3f}".format) + marks,
     ).pivot(index=["share", "duration"], columns="depth", values="change")
     caption = "The change in price under each book, with its verdict where it has one:"
-    return f"{text}\n\n{caption}\n\n{as_markdown(table.add_prefix('depth ').reset_index())}"
+    return block(table.add_prefix("depth ").reset_index(), text, caption)
 
 
 def answers_to_deviations() -> str:
@@ -149,7 +154,7 @@ def answers_to_deviations() -> str:
     moves = {"best": "cut to the best response", "+3": "rise of three steps"}
     answers = paths.pivot_table("rival", "move", "period").loc[list(moves), [1, 2, 5, 10, 20]]
     table = answers.rename(index=moves).add_prefix("period ").rename_axis("deviation")
-    return as_markdown(table.reset_index())
+    return block(table.reset_index())
 
 
 def myopic() -> str:
@@ -166,7 +171,7 @@ def myopic() -> str:
                 "profit gain [95%]": with_interval(gain.mean, gain.low, gain.high),
             }
         )
-    return as_markdown(pd.DataFrame(rows))
+    return block(pd.DataFrame(rows))
 
 
 def blocks() -> dict[str, str]:

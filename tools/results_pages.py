@@ -10,9 +10,8 @@ from remedies_page import with_interval
 
 from bertrand_lab import Results, compare, shipped_results
 from bertrand_lab.analysis.summaries import arms, paired
-from bertrand_lab.replication import landmarks
-from bertrand_lab.replication.banerjee import page, published
-from bertrand_lab.replication.banerjee.claims import claim_tables
+from bertrand_lab.replication.banerjee import published
+from bertrand_lab.replication.papers import LANDMARKS, PAPERS, Replication
 from bertrand_lab.report import figures
 from bertrand_lab.report.document import image
 from bertrand_lab.statistics import mean_interval
@@ -21,6 +20,14 @@ from bertrand_lab.tables import as_markdown
 ROOT = Path(__file__).parent.parent
 MARKETS = {"symmetric": "equal costs", "heterogeneous": "costs 1.0 and 1.2"}
 COSTS = {"symmetric": "1.0,1.0", "heterogeneous": "1.0,1.2"}
+
+RETRAINING = """\
+`bertrand reproduce --retrain --out DIR` trains all 2,300 runs afresh and can be stopped and resumed; `--seeds` and `--steps` make it smaller.
+
+A shipped seed gives its table again, bit for bit, on the kind of CPU that made it (`load_shipped().run["versions"]` names it). The kernel fixes the order of its sums, so other CPUs with fused multiply-add should too, unless their `exp` rounds differently. AMD's Zen 3 and Zen 4, which made the two main studies, gave the same tables on the seeds that we trained on both. So did Intel's Ice Lake, on the seed whose tables we compared. It made some of the other runs, as did an AMD processor that is recorded as `znver1`. We have tried no other. Without fused multiply-add, rounding differs from the first update. Training is chaotic, so one differing bit gives another table: an equally valid draw, to be compared by distribution only.
+
+[The environment](environment.md#our-readings-of-the-paper) lists how we read the points that the paper leaves open, and measures how much the training reset matters.
+"""  # noqa: E501
 
 Studies = Mapping[str, Results]
 
@@ -111,10 +118,15 @@ def resets(studies: Studies) -> str:
 
 def landmarks_page() -> str:
     """Every landmark paper, judged by its shipped runs."""
-    outcomes = []
-    for paper in landmarks.LANDMARKS.values():
-        outcomes.append(paper.judged({name: shipped_results(name) for name in paper.studies}))
-    return landmarks.markdown(outcomes)
+    studies = {
+        study: shipped_results(study) for name in LANDMARKS for study in PAPERS[name].studies
+    }
+    return Replication(LANDMARKS, studies).markdown()
+
+
+def replication_page(studies: Studies) -> str:
+    """Banerjee's paper, and how to train its runs again."""
+    return f"{Replication(['banerjee'], studies).markdown()}\n## Training it again\n\n{RETRAINING}"
 
 
 def filled(path: str, **blocks: str) -> str:
@@ -131,7 +143,7 @@ def pages(studies: Studies) -> dict[str, str]:
     """What each page should say, by its path."""
     return {
         "README.md": filled("README.md", headline=headline(studies)),
-        "docs/replication.md": page.markdown(studies, claim_tables(studies)),
+        "docs/replication.md": replication_page(studies),
         "docs/environment.md": filled("docs/environment.md", resets=resets(studies)),
         "docs/remedies.md": filled("docs/remedies.md", **remedies_page.blocks()),
         "docs/landmarks.md": landmarks_page(),
@@ -140,7 +152,7 @@ def pages(studies: Studies) -> dict[str, str]:
 
 def paper_studies() -> Studies:
     """The shipped runs of Banerjee's three studies."""
-    return {name: shipped_results(name) for name in page.STUDIES}
+    return {name: shipped_results(name) for name in PAPERS["banerjee"].studies}
 
 
 def write_all() -> None:

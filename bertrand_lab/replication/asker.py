@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from bertrand_env import Policy
 from bertrand_lab.diagnostics import long_run
-from bertrand_lab.replication.landmark import SECOND_HAND, Landmark, Runs
+from bertrand_lab.replication.paper import SECOND_HAND, Paper, Runs
 from bertrand_lab.replication.verdicts import Claim, Published, judge_quantile
 
 COST = 2.0
@@ -35,7 +35,7 @@ def claims(runs: Runs) -> Iterator[Claim]:
             yield judge_quantile(f"price, {pair}: {name}", theirs, prices, level, None)
 
 
-PAPER = Landmark(
+PAPER = Paper(
     title="Asker, Fershtman and Pakes (2021, 2022)",
     finding=(
         "Two learners sell the same good at a cost of 2, to buyers who pay up to 10. An "

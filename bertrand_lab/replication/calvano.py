@@ -16,7 +16,7 @@ from bertrand_lab.diagnostics import Lineup, long_run
 from bertrand_lab.diagnostics.experiment import Experiment
 from bertrand_lab.diagnostics.lineup import discounted
 from bertrand_lab.diagnostics.long_runs import LongRun, profit_gain
-from bertrand_lab.replication.landmark import Landmark, Runs
+from bertrand_lab.replication.paper import Paper, Runs
 from bertrand_lab.replication.verdicts import (
     Claim,
     Published,
@@ -152,7 +152,7 @@ def claims(runs: Runs) -> Iterator[Claim]:
             yield judge_mean(text, theirs, ours["gain_with_shocks_seen"])
 
 
-PAPER = Landmark(
+PAPER = Paper(
     title="Calvano, Calzolari, Denicolò and Pastorello (2020)",
     finding=(
         "Q-learners who remember last period's prices learn to keep prices high, and to punish a "

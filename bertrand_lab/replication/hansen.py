@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bertrand_env import Policy
-from bertrand_lab.replication.landmark import SECOND_HAND, Landmark, Runs
+from bertrand_lab.replication.paper import SECOND_HAND, Paper, Runs
 from bertrand_lab.replication.verdicts import Claim, Published, judge_direction, judge_mean
 
 NASH, MONOPOLY = 0.4, 0.8
@@ -35,7 +35,7 @@ def claims(runs: Runs) -> Iterator[Claim]:
         yield judge_direction(claim, above=benchmark == MONOPOLY, level=(NASH + MONOPOLY) / 2)
 
 
-PAPER = Landmark(
+PAPER = Paper(
     title="Hansen, Misra and Pai (2021)",
     finding=(
         "Two bandit algorithms each see only their own profit, with noise, and do not know that "

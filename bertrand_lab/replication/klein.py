@@ -9,7 +9,7 @@ from bertrand_env import Policy
 from bertrand_env.sellers.policy import CURVE_COLUMNS
 from bertrand_lab.diagnostics import Lineup, exact_best_responses, long_run
 from bertrand_lab.diagnostics.long_runs import LongRun
-from bertrand_lab.replication.landmark import SECOND_HAND, Landmark, Runs
+from bertrand_lab.replication.paper import SECOND_HAND, Paper, Runs
 from bertrand_lab.replication.verdicts import (
     Claim,
     Published,
@@ -65,7 +65,7 @@ def claims(runs: Runs) -> Iterator[Claim]:
     yield judge_direction(cycling, above=True, level=0.5)
 
 
-PAPER = Landmark(
+PAPER = Paper(
     title="Klein (2021)",
     finding=(
         "Two Q-learners sell the same good, and take turns to set their prices. Each earns nearly "

@@ -22,8 +22,8 @@ def punishment(results: Results, cell: str) -> Section:
     )
     text = [
         f"{_is_cut_answered(cut, rise, gap)} When one seller is forced to cut for one period, its "
-        f"rival's next price changes by {in_figures(cut.estimate)}. After a forced rise it changes by "
-        f"{in_figures(rise.estimate)}.",
+        f"rival's next price changes by {in_figures(cut)}. After a forced rise it changes by "
+        f"{in_figures(rise)}.",
         "Sellers that keep prices high by threat answer a cut with a cut, and do not answer a rise "
         "in that way. But so does a seller that only follows its rival, so this alone does not "
         "show collusion. The command bertrand examine, given this study, judges each run.",
@@ -78,7 +78,7 @@ def undercutting(results: Results, shown: list[str]) -> Section:
     return Section(
         "Does undercutting pay?",
         [
-            f"{answer} The net value of a cut changes by {in_figures(change.estimate)}.",
+            f"{answer} The net value of a cut changes by {in_figures(change)}.",
             *text,
             method,
         ],
@@ -104,7 +104,7 @@ def _does_it_pay(runs: pd.DataFrame, case: str) -> str:
     paying = (runs["net_deviation_value"] > 0).sum()
     return (
         f"{capital(answer)}. Its net value is "
-        f"{in_figures(value.estimate)}, and is above zero in {paying} of {len(runs)} runs."
+        f"{in_figures(value)}, and is above zero in {paying} of {len(runs)} runs."
     )
 
 
@@ -115,7 +115,7 @@ def _parts(channels: pd.DataFrame) -> pd.DataFrame:
             "no remedy": row.baseline,
             "with it": row.treated,
             "difference": figure_text(row.difference, signed=True),
-            "95% interval": interval_text(row.low, row.high, signed=True),
+            "95% CI": interval_text(row.low, row.high, signed=True),
             "interval by trial": interval_text(row.case_low, row.case_high, signed=True),
         }
         for row in channels.itertuples()

@@ -24,7 +24,7 @@ def levels_table(results: Results, measure: str = "price") -> pd.DataFrame:
     if effects["unconverged"].any():
         table["not converged"] = effects["unconverged"]
     table["price paid" if measure == "price" else "mean"] = effects["mean"]
-    table["95% interval"] = list(map(interval_text, effects["mean_low"], effects["mean_high"]))
+    table["95% CI"] = list(map(interval_text, effects["mean_low"], effects["mean_high"]))
     table["median"] = effects["median"]
     table["standard deviation"] = effects["sd"]
     if measure == "price":
@@ -46,7 +46,7 @@ def differences_table(results: Results, measure: str = "price") -> pd.DataFrame:
             "no remedy": row.baseline_mean,
             "with it": row.baseline_mean + row.difference,
             "difference": figure_text(row.difference, signed=True),
-            "95% interval": interval_text(row.low, row.high, signed=True),
+            "95% CI": interval_text(row.low, row.high, signed=True),
             "p-value": p_value_text(row.p_holm),
             "verdict": row.verdict,
         }
@@ -104,7 +104,7 @@ def main_table_in_words(comparisons: Mapping[str, Comparison]) -> pd.DataFrame:
             "no remedy": comparison.baseline,
             value_name("mechanism", comparison.mechanism): comparison.order_book,
             "difference": figure_text(comparison.difference, signed=True),
-            "95% interval": interval_text(*comparison.ci95, signed=True),
+            "95% CI": interval_text(*comparison.ci95, signed=True),
             "gap over Nash closed": f"{comparison.gap_closed:.1%}" if is_quoted else "",
             "verdict": comparison.verdict,
         }
@@ -115,7 +115,7 @@ def main_table_in_words(comparisons: Mapping[str, Comparison]) -> pd.DataFrame:
 def seat_means(results: Results, cells: Sequence[str] | None = None) -> pd.DataFrame:
     """A row for each seat of each cell, with its mean `posted_price` and `profit` over seeds.
 
-    `lead_low` and `lead_high` are the 95% interval of its profit less seat 0's.
+    `lead_low` and `lead_high` are the 95% CI of its profit less seat 0's.
     """
     rows = []
     for cell, runs in priced_runs(results, cells).items():

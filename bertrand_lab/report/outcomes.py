@@ -47,7 +47,7 @@ def reading(results: Results, shown: list[str]) -> Section:
     text = [
         "Pricing algorithms sell to the same buyers, period after period, and learn from their "
         "profits. They cannot talk to each other. The question is whether they still come to "
-        "charge more than competition would."
+        "charge supracompetitive prices: more than competition would. That may be tacit collusion."
     ]
     if placed := among_shipped(results):
         text.append(
@@ -150,4 +150,4 @@ def _surplus_change(results: Results, cell: str) -> str:
         INCONCLUSIVE: f"That is inconclusive: {effect.reason}.",
     }[effect.verdict]
     remedy = remedy_name(results.stored.entry(cell).settings["mechanism"])
-    return f"{answer} With {remedy}, consumer surplus changes by {in_figures(effect.estimate)}."
+    return f"{answer} With {remedy}, consumer surplus changes by {in_figures(effect)}."

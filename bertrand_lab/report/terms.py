@@ -25,9 +25,9 @@ BASICS = {
     "present period, given its rivals' prices.",
     "Monopoly price": "The price paid when the sellers make the most profit between them.",
     "Case, run and seed": "A case is one combination of settings. A run trains its sellers once, "
-    "and the seed fixes the run's luck.",
-    "95% interval": "The range in which the mean over all possible seeds plausibly lies. It is "
-    "Student's t interval, unless the page says otherwise.",
+    "and the seed fixes its random draws.",
+    "95% confidence interval (CI)": "The range in which the mean over all possible seeds plausibly "
+    "lies. It is Student's t interval, unless the page says otherwise.",
     "Inconclusive": f"The runs cannot settle the question. A verdict needs {FEWEST_SEEDS} seeds or "
     f"more, training that had finished in {1 - MOST_CUT_SHORT:.0%} of them, and an interval that "
     "excludes zero. It does not mean that there is no effect.",
@@ -39,7 +39,7 @@ PAIRING = {
 }
 
 P_VALUE = {
-    "p-value": "The chance of a difference this clear if the remedy did nothing, corrected by "
+    "p-value": "The probability of so clear a difference if the remedy did nothing, corrected by "
     "Holm's method for the number of cases compared. A verdict needs it to be under 0.05.",
 }
 

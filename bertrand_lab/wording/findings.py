@@ -90,7 +90,7 @@ def price_level(stored: StoredRuns, runs: RunsByCell) -> str:
     text = (
         f"{answer} Over {counted(excess.estimate.n, 'seed')}, buyers pay {price:.4f} on average, "
         f"against a competitive (Nash) price of {nash:.4f} and a monopoly "
-        f"price of {monopoly:.4f}. The gap over Nash is {in_figures(excess.estimate)}"
+        f"price of {monopoly:.4f}. The gap over Nash is {in_figures(excess)}"
     )
     if excess.verdict == HIGHER and monopoly - nash > ROUNDING:
         return f"{text}, or {(price - nash) / (monopoly - nash):.0%} of the way to monopoly."
@@ -140,9 +140,7 @@ def _remedies(stored: StoredRuns, runs: RunsByCell, effects: Mapping[str, Effect
     working = [cell for cell, effect in effects.items() if effect.verdict == LOWER]
     if working and not paragraphs:
         most = min(working, key=lambda cell: effects[cell].estimate.mean)
-        overall += (
-            f" The largest clear fall is {in_figures(effects[most].estimate)}, for {names[most]}."
-        )
+        overall += f" The largest clear fall is {in_figures(effects[most])}, for {names[most]}."
     return [*paragraphs, overall]
 
 
@@ -159,7 +157,7 @@ def _contest(stored: StoredRuns, contest: Contest) -> str:
         return listed(map(remedy, cells)) if len(cells) <= 3 else f"{len(cells)} of the others"
 
     best = f"for {described(shared)}, {remedy(contest.best)}" if shared else remedy(contest.best)
-    change = f"it changes what buyers pay by {in_figures(contest.effect.estimate)}"
+    change = f"it changes what buyers pay by {in_figures(contest.effect)}"
     if not contest.close:
         return f"{capital(best)} works best: {change}, and beats {several(contest.beaten)}."
     beats = f" It beats {several(contest.beaten)}." if contest.beaten else ""
@@ -194,7 +192,7 @@ def _variation(stored: StoredRuns, found: Variation) -> str:
     if len(found.highest.cells) > 1:
         scope += ", averaged over the other settings"
     text = f"{answer} {scope}, buyers pay {prices}."
-    text += f" The highest less the lowest is {in_figures(effect.estimate)}."
+    text += f" The highest less the lowest is {in_figures(effect)}."
     nash_high, nash_low = (
         statistics.fmean(stored.market(cell).nash.realized_price for cell in level.cells)
         for level in (found.highest, found.lowest)

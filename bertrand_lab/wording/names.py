@@ -7,8 +7,8 @@ from pathlib import PurePath
 from typing import Any
 
 from agents.training.schedule import NEVER
+from bertrand_lab.analysis.evidence import Effect
 from bertrand_lab.analysis.loading import KINDS, StoredRuns, own_settings, peers
-from bertrand_lab.statistics import Estimate
 from bertrand_lab.tables import interval_text
 
 AGENTS = {
@@ -72,8 +72,9 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def in_figures(estimate: Estimate) -> str:
+def in_figures(effect: Effect) -> str:
     """Such as "-0.1013 (95% confidence interval -0.1210 to -0.0816)"."""
+    estimate = effect.estimate
     mean = f"{round(estimate.mean, 4) + 0.0:+.4f}"
     interval = interval_text(estimate.low, estimate.high, signed=True)
     return f"{mean} (95% confidence interval {interval})" if interval else mean

@@ -9,7 +9,7 @@ from bertrand_lab import shipped_results
 from bertrand_lab.analysis.shipped import shipped_study
 from bertrand_lab.diagnostics import Lineup, long_run
 from bertrand_lab.replication import calvano, hansen, klein
-from bertrand_lab.replication.landmarks import LANDMARKS
+from bertrand_lab.replication.papers import LANDMARKS, PAPERS
 
 
 def markets(study):
@@ -78,7 +78,7 @@ def test_a_bandits_price_is_its_median():
     assert hansen.median_price(policy, 0) == pytest.approx(0.4)
 
 
-@pytest.mark.parametrize("study", [name for paper in LANDMARKS.values() for name in paper.studies])
+@pytest.mark.parametrize("study", [name for paper in LANDMARKS for name in PAPERS[paper].studies])
 def test_every_landmark_ships_with_all_its_runs(study):
     from bertrand_lab.analysis.packs import open_pack
     from bertrand_lab.analysis.shipped import PACKS
@@ -95,6 +95,8 @@ def test_a_paper_is_reproduced_by_its_name(cli, tmp_path):
     assert status == 0
     assert paper["source"].startswith("Second-hand")
     assert [claim["runs"] for claim in paper["claims"]] == [50] * 4
+    assert [claim["published"] for claim in paper["claims"]] == [0.4, 0.4, 0.8, 0.8]
+    assert {claim["verdict"] for claim in paper["claims"]} == {"same direction"}
     assert "Hansen" in (tmp_path / "page.md").read_text(encoding="utf-8")
     assert (tmp_path / "runs/reproduce/hansen.html").exists()
     assert "Did you mean 'klein'" in cli("reproduce", "klien")[2]

@@ -1,10 +1,10 @@
 import math
+import re
 
 import numpy as np
-import pandas as pd
 import pytest
 
-from bertrand_lab.replication.banerjee.page import tally
+from bertrand_lab.replication.paper import Paper, claims_section, tally
 from bertrand_lab.replication.verdicts import (
     Published,
     judge_direction,
@@ -70,21 +70,14 @@ def test_a_normal_samples_spread_has_an_error_of_one_over_root_2n():
 
 def test_the_tally_leaves_out_claims_that_restate_others():
     claim = judge_mean("", Published(-0.1, runs=100), -0.1 + NOISE)
-    table = pd.DataFrame([claim, claim.uncounted("restates others")])
-    (sentence,) = tally({"title": table})
-    assert "Of 1 distinct" in sentence
-    assert "agrees in 1," in sentence
+    (sentence,) = tally([claims_section("title", [claim, claim.uncounted("restates others")])])
+    assert re.findall(r"\d+", sentence) == ["1", "1", "0", "0", "1", "0", "0"]
 
 
-def test_the_tally_names_the_claims_that_go_against_the_paper():
-    table = pd.DataFrame(
-        [
-            judge_mean("same", Published(-0.1, runs=100), -0.1 + NOISE),
-            judge_mean("larger", Published(-0.1, runs=100), -1.0 + NOISE),
-            judge_mean("opposite", Published(-0.1, runs=100), 1.0 + NOISE),
-        ]
-    )
-    assert tally({"title": table})[1:] == [
-        'Signs that are reversed under "title": opposite.',
-        'Sizes that differ under "title": larger; opposite.',
-    ]
+def test_a_paper_is_a_list_of_claims_and_those_that_go_against_it_are_named():
+    means = {"same": -0.1, "larger": -1.0, "opposite": 1.0}
+    claims = [judge_mean(name, Published(-0.1, runs=100), means[name] + NOISE) for name in means]
+    opening, _ = Paper("Title", "Finding.", "Source.", (), (), lambda _: claims).replicate({})
+    assert opening.tables["Title"]["size"].tolist() == ["agrees", "differs", "differs"]
+    named = [[name for name in means if name in sentence] for sentence in opening.text[2:]]
+    assert named == [["opposite"], ["larger", "opposite"]]

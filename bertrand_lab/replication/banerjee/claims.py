@@ -1,16 +1,17 @@
 """Each empirical claim of the paper beside our estimate of it."""
 
-import dataclasses
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from bertrand_lab.analysis.evidence import SIGNIFICANCE
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.summaries import arms, paired
 from bertrand_lab.replication.banerjee import context, published
 from bertrand_lab.replication.banerjee.published import DURATIONS, name_of
+from bertrand_lab.replication.paper import Paper, Runs, claims_section
 from bertrand_lab.replication.verdicts import (
     Claim,
     Published,
@@ -18,7 +19,9 @@ from bertrand_lab.replication.verdicts import (
     judge_mean,
     judge_share,
 )
-from bertrand_lab.wording.comparison import compare
+from bertrand_lab.report import figures
+from bertrand_lab.report.document import Section
+from bertrand_lab.wording.comparison import Comparison, compare
 
 RESTATES, UNTRAINED = "restates others", "needs no training"
 UNCOUNTED_PARTS = {"period0": UNTRAINED, "take_up": UNTRAINED, "net_deviation_value": RESTATES}
@@ -30,7 +33,6 @@ REGIONS = {
     "shares 0.4 and 0.5, durations 3 to 8": ((0.4, 0.5), (3, 5, 8)),
     "shares 0.3 to 0.5, durations 5 and 8": ((0.3, 0.4, 0.5), (5, 8)),
 }
-RARITY = "Are book periods too rare to explain the fall in prices?"
 
 
 def _figure(value: float, interval: tuple[float, float] | None = None) -> Published:
@@ -48,8 +50,8 @@ def by_arm(results: Results, table: pd.DataFrame, measure: str, *cases: str) -> 
     return pairs.rename(columns={"treated": "order_book"})
 
 
-def _main(results: Results) -> Iterator[Claim]:
-    theirs, ours = published.MAIN[results.name], compare(results)
+def _main(results: Results, ours: Comparison) -> Iterator[Claim]:
+    theirs = published.MAIN[results.name]
     prices = by_arm(results, results.prices(), "price")
     for arm, percent in theirs.percent_over_nash.items():
         price = _figure(getattr(theirs.price, arm))
@@ -68,9 +70,9 @@ def _main(results: Results) -> Iterator[Claim]:
 
 def _forced_deviations(results: Results) -> Iterator[Claim]:
     runs = results.diagnostics()
-    for part, figures in published.FORCED_DEVIATION.items():
+    for part, theirs in published.FORCED_DEVIATION.items():
         ours = by_arm(results, runs, part)
-        for arm, value in figures._asdict().items():
+        for arm, value in theirs._asdict().items():
             claim = judge_mean(f"{name_of(part)}, {name_of(arm)}", _figure(value), ours[arm])
             yield claim.uncounted(UNCOUNTED_PARTS[part]) if part in UNCOUNTED_PARTS else claim
 
@@ -120,18 +122,29 @@ def _in_the_text(results: Results) -> Iterator[Claim]:
         yield judge_mean(text, _figure(share), ours("greedy_cut_share", arm), no_effect=None)
 
 
-def _rarity(results: Results) -> Iterator[Claim]:
-    """The paper argues that the book works by changing what is learned, not by its discounts."""
+def _rarity(results: Results) -> Section:
+    """Test the argument that the book works by changing what is learned, not by its discounts."""
     prices = by_arm(results, results.prices(), "price")
     replayed = context.replayed_without_the_book(results)[prices.index]
-    no_figure = _figure(math.nan)
+    no_figure, discounts = _figure(math.nan), prices["order_book"] - replayed
     level = judge_mean("price of the book's sellers, replayed with no book", no_figure, replayed)
-    yield level.uncounted("not a claim")
-    learned = replayed - prices["baseline"]
-    yield _a_fall("that less the baseline: the change in what is learned", learned)
-    discounts = prices["order_book"] - replayed
+    change = replayed - prices["baseline"]
+    learned = _a_fall("that less the baseline: the change in what is learned", change)
     rest = judge_mean("the rest of the fall: the book's own discounts", no_figure, discounts)
-    yield rest.uncounted("not a claim")
+    answer, fall = "These runs do not show that any fall in prices remains.", prices["difference"]
+    if learned.sign == "holds":
+        answer = (
+            f"Of the price difference of {fall.mean():+.4f}, {learned.ours:+.4f} remains "
+            f"({learned.ours / fall.mean():.0%}), so that much comes from what was learned."
+        )
+    text = (
+        "The paper argues that the book is in use too rarely for its discounts to explain the "
+        "lower prices, so that it must change what sellers learn. We test that by replaying the "
+        "sellers that were trained with the book in a market without one. They never see the "
+        f"book, so they post the same prices, and only its discounts are lost. {answer}"
+    )
+    rows = [level.uncounted("not a claim"), learned, rest.uncounted("not a claim")]
+    return claims_section("Are book periods too rare to explain the fall in prices?", rows, [text])
 
 
 def _sweep_claim(text: str, effects: pd.DataFrame, cells: Sequence[tuple[float, int]]) -> Claim:
@@ -163,25 +176,84 @@ def _sweep_cells(effects: pd.DataFrame) -> Iterator[Claim]:
         yield claim.uncounted(RESTATES) if (share, duration) == MAIN_CELL else claim
 
 
-def _table(*claims: Iterator[Claim]) -> pd.DataFrame:
-    return pd.DataFrame(map(dataclasses.asdict, itertools.chain(*claims)))
+def _unequal_costs(results: Results) -> Section:
+    ours, their_nash = compare(results), published.MAIN["heterogeneous"].nash
+    benchmark = (
+        f"Our percentages and our share of the gap use the Nash price that we solve for, "
+        f"{ours.nash:.4f}. The paper's use its approximation, {their_nash:.4f}, against which ours "
+        f"would be {ours.baseline / their_nash - 1:.2%} and {ours.order_book / their_nash - 1:.2%}."
+    )
+    text = [" ".join(ours.finding()), benchmark]
+    return claims_section("Costs of 1.0 and 1.2", _main(results, ours), text)
 
 
-def claim_tables(studies: Mapping[str, Results]) -> dict[str, pd.DataFrame]:
-    """The tables of the replication, by title, from the paper's three studies, by name."""
-    symmetric, effects = studies["symmetric"], _sweep_effects(studies["sweep"])
-    forced = _table(_forced_deviations(symmetric), _sign_counts(symmetric))
-    return {
-        "Symmetric costs": _table(_main(symmetric)),
-        "Costs of 1.0 and 1.2": _table(_main(studies["heterogeneous"])),
-        "Prices across seeds": context.spread(studies),
-        "Forced deviations and sign counts": forced,
-        "Forced deviations, each case taken as independent": context.by_case(symmetric),
-        "Continuation loss under other discounts": context.by_discount(symmetric),
-        "Results in the text": _table(_in_the_text(symmetric)),
-        RARITY: _table(_rarity(symmetric)),
-        "Sweep by region: price less the baseline's": _table(_sweep_regions(effects)),
-        "Sweep by cell: price less the baseline's": _table(_sweep_cells(effects)),
-        "Audit of the first seller": context.audit(seat=0),
-        "Audit of the second seller": context.audit(seat=1),
+def _sweep(results: Results) -> Iterator[Section]:
+    effects, books = _sweep_effects(results), results.effects().dropna(subset="difference")
+    adverse = int(((books["difference"] > 0) & (books["p_holm"] < SIGNIFICANCE)).sum())
+    fewest, most = books["pairs"].min(), books["pairs"].max()
+    seeds = f"{fewest} to {most}" if fewest < most else f"{most}"
+    text = [
+        f"The sweep has {seeds} seeds a cell, against the paper's {published.SEEDS}. After Holm's "
+        f"correction, {adverse} of its {len(books)} cells raise prices; in the paper none does. "
+        "All cells share their baseline runs, so sampling error in those moves them all one way."
+    ]
+    yield claims_section(
+        "Sweep by region: price less the baseline's", _sweep_regions(effects), text
+    )
+    yield claims_section("Sweep by cell: price less the baseline's", _sweep_cells(effects))
+
+
+def _unjudged(title: str, table: pd.DataFrame) -> Section:
+    return Section(title, tables={title: table}, detail=True)
+
+
+def claims(runs: Runs) -> Iterator[Section]:
+    """Judge the claims topic by topic, with the paper's figures drawn from our runs."""
+    symmetric, unequal, sweep = (runs.studies[name] for name in PAPER.studies)
+    ours, both = compare(symmetric), arms(symmetric, None)
+    yield claims_section("Symmetric costs", _main(symmetric, ours), [" ".join(ours.finding())])
+    yield _unequal_costs(unequal)
+    drawings = {
+        "baseline-rollout": figures.rollouts(symmetric, both[:1]),
+        "held-shocks": figures.held_shocks(symmetric, both[0]),
+        "symmetric-rollouts": figures.rollouts(symmetric, both),
+        "symmetric-seeds": figures.spread(symmetric),
+        "heterogeneous-rollouts": figures.rollouts(unequal, arms(unequal, None)),
+        "sweep": figures.sweep(sweep),
     }
+    title = "Prices across seeds"
+    yield Section(title, figures=drawings, tables={title: context.spread(runs.studies)})
+    forced = [*_forced_deviations(symmetric), *_sign_counts(symmetric)]
+    yield claims_section("Forced deviations and sign counts", forced)
+    yield _unjudged("Forced deviations, each case taken as independent", context.by_case(symmetric))
+    yield _unjudged("Continuation loss under other discounts", context.by_discount(symmetric))
+    yield claims_section("Results in the text", _in_the_text(symmetric))
+    yield _rarity(symmetric)
+    yield from _sweep(sweep)
+    yield _unjudged("Audit of the first seller", context.audit(seat=0))
+    yield _unjudged("Audit of the second seller", context.audit(seat=1))
+
+
+PAPER = Paper(
+    title="Banerjee",
+    finding=(
+        "In the paper, two deep Q-networks learn supracompetitive prices, which are prices above "
+        "the Nash price. An order book, which shields a deep price cut from punishment, lowers "
+        "them."
+    ),
+    source=(
+        "The figures are the paper's own, each over 100 seeds. Its errors come from its own "
+        "intervals for the two price differences, and otherwise from our spread."
+    ),
+    readings=(
+        "Where sellers tie for the book, each run draws the winner from its own seed.",
+        "The paper's intervals for forced deviations take a run's eight cases as independent, "
+        "which makes them too narrow. One table gives ours in that form too.",
+        "The paper does not say how it discounts a forced deviation. We judge by the learners' own "
+        "0.95, fixed beforehand; one table shows how much that choice matters.",
+        "The paper gives no exploration schedule, significance level or cost range for its audit, "
+        "so only its finding can be checked, not its digits.",
+    ),
+    studies=("symmetric", "heterogeneous", "sweep"),
+    claims=claims,
+)

@@ -78,7 +78,7 @@ def effects(results: Results) -> Drawing:
     axes.axvline(0, color=style.NO_REMEDY, linewidth=1, zorder=0, label="no change")
     axes.set_xlabel("change in the price paid")
     legend(figure, axes)
-    caption = "Each remedy against the same seeds with none. Bars are 95% intervals."
+    caption = "Each remedy against the same seeds with none. Bars are 95% confidence intervals."
     return Drawing(figure, caption + _first_of(len(table)))
 
 

@@ -115,5 +115,5 @@ def sweep(results: Results) -> Drawing:
     legend(figure, axes)
     return Drawing(
         figure,
-        "Mean price by the book's share and duration; from three seeds up, with 95% intervals.",
+        "Mean price by the book's share and duration, with 95% confidence intervals from 3 seeds.",
     )

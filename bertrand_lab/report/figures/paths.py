@@ -51,7 +51,7 @@ def _mean_line(axes: Axes, rows: pd.DataFrame, x: str, y: str, line: Line) -> No
 def _bands(rows: pd.DataFrame) -> str:
     seeds = rows["seed"].nunique()
     if seeds > 2:
-        return "Lines are means over seeds, and bands their 95% intervals."
+        return "Lines are means over seeds, and bands their 95% confidence intervals."
     return "Lines are means over two seeds." if seeds == 2 else "This is one seed."
 
 
@@ -137,7 +137,7 @@ def learning_curves(results: Results, cells: Sequence[str]) -> Drawing | None:
     figure, all_axes = panels(len(shown), 1, 1.2 + 1.35 * len(shown), sharex=True)
     names, caption = (
         cell_names(results.stored),
-        f"Training, random tries included. {_bands(curves)}",
+        f"Training, exploration included. {_bands(curves)}",
     )
     for cell, rows in curves.groupby("cell", sort=False):
         binned = _on_common_bins(rows)

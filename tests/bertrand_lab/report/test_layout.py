@@ -9,8 +9,7 @@ from matplotlib.text import Text
 
 from bertrand_lab import Results, Study, load_study, write_report
 from bertrand_lab.analysis.shipped import unpack
-from bertrand_lab.replication.banerjee import page as banerjee
-from bertrand_lab.replication.banerjee.claims import claim_tables
+from bertrand_lab.replication.papers import PAPERS, Replication
 from bertrand_lab.report import document
 from bertrand_lab.report.document import Section, write_document
 from bertrand_lab.report.style import Drawing, panels, styled
@@ -48,8 +47,8 @@ def replication(path, posting, cli):
     def one_seed(name):
         return Results(name, entries_of(load_study(name).resized(seeds=1)), unpack)
 
-    studies = {name: one_seed(name) for name in banerjee.STUDIES}
-    write_document(path, "Replication", banerjee.sections(studies, claim_tables(studies)), ())
+    studies = {name: one_seed(name) for name in PAPERS["banerjee"].studies}
+    write_document(path, "Replication", Replication(["banerjee"], studies).sections, ())
 
 
 LONG_NAMES = {
