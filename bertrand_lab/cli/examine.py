@@ -1,11 +1,8 @@
 """The command `bertrand examine`."""
 
 import contextlib
-import signal
 import sys
-import threading
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -37,19 +34,6 @@ class _ProgressNotes:
             self._noted = now
             counted = f", {calls:,} calls{self._budget}" if calls else ""
             note(f"{duration(now - self._began)}{counted}: {stage}")
-
-
-@contextlib.contextmanager
-def _ending_like_ctrl_c() -> Iterator[None]:
-    """Treat a request to terminate as Ctrl-C, so that a user's program is ended as well."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
 
 
 def _as_given(loaded: object, typed: str) -> object:
@@ -92,7 +76,7 @@ class Examine(Command):
             if self.report.suffix.lower() not in (".html", ".htm"):
                 raise InputError(f"--report must name an .html file; got {self.report}")
             check_writable(self.report)
-        with _ending_like_ctrl_c(), contextlib.redirect_stdout(sys.stderr):
+        with contextlib.redirect_stdout(sys.stderr):
             source = self._source()
             rivals = [self._load(name) for name in self.rival]
             found = examine(

@@ -2,15 +2,22 @@
 
 import argparse
 import contextlib
+import importlib
 import logging
 import os
+import re
+import signal
 import sys
+import threading
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 import tyro
+from tyro.constructors import ConstructorRegistry, PrimitiveConstructorSpec, PrimitiveTypeInfo
 
 import bertrand_env
 from agents.agent import Diverged
@@ -18,41 +25,57 @@ from agents.extras import MissingExtra
 from bertrand_env import InputError
 from bertrand_env.settings import MarketWarning
 from bertrand_env.usercode.plugins import load_plugin
-from bertrand_lab.cli.output import Command, note
+from bertrand_lab.cli.output import Command, note, warn
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+COMMANDS = (
+    *("compare", "examine", "calibrate", "train", "run", "diagnose", "report", "reproduce"),
+    *("theory", "audit", "tournament", "play"),
+)
+"""Each is the class of its name in the module of its name. The help lists them in this order."""
 
 
 def commands() -> dict[str, type[Command]]:
-    """Imported late, so that the settings of plug-ins become flags too."""
-    from bertrand_lab.cli.audit import Audit
-    from bertrand_lab.cli.calibrate import Calibrate
-    from bertrand_lab.cli.compare import Compare
-    from bertrand_lab.cli.diagnose import Diagnose
-    from bertrand_lab.cli.examine import Examine
-    from bertrand_lab.cli.play import Play
-    from bertrand_lab.cli.report import Report
-    from bertrand_lab.cli.reproduce import Reproduce
-    from bertrand_lab.cli.run import Run
-    from bertrand_lab.cli.theory import Theory
-    from bertrand_lab.cli.tournament import Tournament
-    from bertrand_lab.cli.train import Train
+    """Import the commands. That is done late, so that plug-ins' settings become flags too."""
+    modules = {name: importlib.import_module(f"bertrand_lab.cli.{name}") for name in COMMANDS}
+    return {name: getattr(module, name.capitalize()) for name, module in modules.items()}
 
-    kinds = (
-        Compare,
-        Examine,
-        Calibrate,
-        Train,
-        Run,
-        Diagnose,
-        Report,
-        Reproduce,
-        Theory,
-        Audit,
-        Tournament,
-        Play,
+
+def read_number(kind: type[int] | type[float], typed: str) -> float:
+    """Read a number as a study file does, so 1e6 is a whole one. A refusal says what to type."""
+    with contextlib.suppress(ValueError):
+        return kind(typed)
+    with contextlib.suppress(ValueError):
+        if float(typed).is_integer():
+            return int(Decimal(typed))
+    hint = "Write digits alone, with no unit or currency sign."
+    if "," in typed:
+        hint = "Use a point for decimals, no thousands separator, and spaces between values."
+    elif percent := re.fullmatch(r"(\d*\.?\d+) ?%", typed):
+        hint = f"Write a percentage as a fraction: {float(percent[1]) / 100:g}."
+    elif re.fullmatch(r"[-+.\deE]+", typed):
+        hint = "Write it as in 1000000 or 1e6."
+    raise ValueError(f"{typed!r} is not a {'whole ' if kind is int else ''}number. {hint}")
+
+
+def _number_flag(flag: PrimitiveTypeInfo) -> PrimitiveConstructorSpec[Any] | None:
+    """Tell the parser to read every number with `read_number`."""
+    if flag.type not in (int, float):
+        return None
+    return PrimitiveConstructorSpec(
+        nargs=1,
+        metavar=flag.type.__name__.upper(),
+        instance_from_str=lambda words: read_number(flag.type, words[0]),
+        is_instance=lambda value: isinstance(value, int | flag.type),
+        str_from_instance=lambda value: [str(value)],
     )
-    return {kind.__name__.lower(): kind for kind in kinds}
+
+
+def _warn_of_repeats(args: Sequence[str]) -> None:
+    flags = Counter(arg.partition("=")[0].replace("_", "-") for arg in args if arg[:2] == "--")
+    for flag, count in flags.items():
+        if count > 1 and flag != "--plugin":
+            warn(f"only the last {flag} counts; to give several values, list them after one")
 
 
 def parse(args: Sequence[str]) -> Command:
@@ -69,12 +92,16 @@ def parse(args: Sequence[str]) -> Command:
         choices.add_parser(name, help=kind.__doc__)
     name = first.parse_args(args[:1]).command
     config: Any = (tyro.conf.FlagCreatePairsOff, tyro.conf.DisallowNone)
-    return tyro.cli(kinds[name], args=args[1:], prog=f"bertrand {name}", config=config)
+    numbers = ConstructorRegistry()
+    numbers.primitive_rule(_number_flag)
+    _warn_of_repeats(args)
+    prog = f"bertrand {name}"
+    return tyro.cli(kinds[name], args=args[1:], prog=prog, config=config, registry=numbers)
 
 
 @contextlib.contextmanager
 def _market_warnings_as_lines() -> Iterator[None]:
-    """Print each doubt about a market once, with no file and line: the user wrote no code."""
+    """Print each warning about a market once, with no file and line: the user wrote no code."""
     usual, said = warnings.showwarning, set[str]()
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
@@ -82,15 +109,29 @@ def _market_warnings_as_lines() -> Iterator[None]:
             usual(message, category, *place, **more)
         elif str(message) not in said:
             said.add(str(message))
-            note(f"bertrand: warning: {message}")
+            warn(str(message))
 
     with warnings.catch_warnings(action="always", category=MarketWarning):
         warnings.showwarning = show
         yield
 
 
+@contextlib.contextmanager
+def _ending_like_ctrl_c() -> Iterator[None]:
+    """Treat SIGTERM and SIGHUP as Ctrl-C, so that whatever the command started is ended too."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    with contextlib.ExitStack() as handlers:
+        for name in ("SIGTERM", "SIGHUP") if in_main_thread else ():
+            number = getattr(signal, name, None)  # Windows has no SIGHUP
+            if number and signal.getsignal(number) == signal.SIG_DFL:  # nohup ignores it
+                signal.signal(number, signal.default_int_handler)
+                handlers.callback(signal.signal, number, signal.SIG_DFL)
+        yield
+
+
 def _stop(status: int, message: str, error: BaseException) -> int:
-    note("\n".join([f"bertrand: {message}", *getattr(error, "__notes__", ())]))
+    with contextlib.suppress(OSError):  # the terminal may be gone
+        note("\n".join([f"bertrand: {message}", *getattr(error, "__notes__", ())]))
     return status
 
 
@@ -100,7 +141,7 @@ def main(args: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with _market_warnings_as_lines():
+        with _ending_like_ctrl_c(), _market_warnings_as_lines():
             return int(parse(sys.argv[1:] if args is None else args).run() or 0)
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

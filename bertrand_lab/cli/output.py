@@ -61,6 +61,10 @@ def note(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
+def warn(text: str) -> None:
+    note(f"bertrand: warning: {text}")
+
+
 def duration(seconds: float) -> str:
     for limit, unit, name in ((90, 1, "seconds"), (5400, 60, "minutes")):
         if seconds < limit:
