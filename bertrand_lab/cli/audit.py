@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import tyro
 
 from bertrand_env import InputError, Market, make_seller
+from bertrand_env.files import check_writable
 from bertrand_env.sellers import Exploring
 from bertrand_env.settings import check_float
 from bertrand_lab.cli.flags import MarketFlags, market_with
@@ -38,15 +39,15 @@ class Audit(Command):
     threshold: float = 0.1
     """The most regret that passes, in money a round."""
     alpha: float = 0.05
-    """The chance of a false verdict that is tolerated."""
-    sellers: tuple[str, ...] = ("fictitious_play",)
-    """Who plays: one name or policy file for all seats, or one each."""
-    explore: float = 0.0
-    """Add this chance of a uniform price to each, so that a greedy seller can be audited."""
-    rounds: int = 5000
-    """Rounds to play."""
-    seed: int = 1
-    """For the sellers' draws."""
+    """The significance level: the probability of a false verdict that is tolerated."""
+    sellers: tuple[str, ...] | None = None
+    """Who plays: one name or policy file for all seats, or one each; by default fictitious_play."""
+    explore: float | None = None
+    """Add this probability of a uniform price to each, so that a greedy seller can be audited."""
+    rounds: int | None = None
+    """Rounds to play; by default 5,000."""
+    seed: int | None = None
+    """For the sellers' draws; by default 1."""
     write: Path | None = None
     """Also write the play as a CSV transcript."""
     market: MarketFlags
@@ -57,6 +58,8 @@ class Audit(Command):
         from bertrand_lab import audit
 
         market = market_with(self.market, Market().with_mechanism(None))
+        if self.write:
+            check_writable(self.write)
         logs, cautions = self._read(self.transcript) if self.transcript else self._play(market)
         if self.write:
             audit.write_transcripts(self.write, logs)
@@ -91,6 +94,9 @@ class Audit(Command):
             warnings.simplefilter("always", EncodingUnknown)
             logs = audit.read_transcripts(path, self.encoding)
         cautions = [str(warning.message) for warning in heard]
+        for flag in ("sellers", "explore", "rounds", "seed"):
+            if getattr(self, flag) is not None:
+                cautions.append(f"--{flag} is for fresh play, and has no effect on a transcript.")
         if not self.cost:
             cautions.append(
                 "No --cost was given, so the market's is assumed; the verdict depends on it."
@@ -98,13 +104,20 @@ class Audit(Command):
         return logs, cautions
 
     def _play(self, market: Market) -> tuple[dict[str, "Transcript"], list[str]]:
-        """Fresh transcripts, which need no warning."""
+        """Fresh transcripts, and a warning for each seller that has none."""
         from bertrand_lab import audit
 
         if self.encoding:
             raise InputError("--encoding is that of a transcript; name the file to read")
-        names = self.sellers * market.n_sellers if len(self.sellers) == 1 else self.sellers
+        names = ("fictitious_play",) if self.sellers is None else self.sellers
+        names = names * market.n_sellers if len(names) == 1 else names
         sellers = [make_seller(name, market, seat) for seat, name in enumerate(names)]
-        if check_float("explore", self.explore, 0, 1):
-            sellers = [Exploring(seller, self.explore) for seller in sellers]
-        return audit.record(sellers, self.rounds, market, self.seed), []
+        if epsilon := check_float("explore", self.explore or 0, 0, 1):
+            sellers = [Exploring(seller, epsilon) for seller in sellers]
+        rounds = 5000 if self.rounds is None else self.rounds
+        logs = audit.record(sellers, rounds, market, 1 if self.seed is None else self.seed)
+        return logs, [
+            f"seller_{seat} ({name}) reports no probabilities and is not audited; add --explore."
+            for seat, name in enumerate(names)
+            if f"seller_{seat}" not in logs
+        ]

@@ -10,7 +10,7 @@ import tyro
 from bertrand_env import InputError
 from bertrand_env.files import check_writable, write_whole
 from bertrand_env.settings import one_of
-from bertrand_lab.cli.output import note
+from bertrand_lab.cli.output import note, warn
 from bertrand_lab.cli.training import Trains
 
 if TYPE_CHECKING:
@@ -43,6 +43,8 @@ class Reproduce(Trains):
         paper = one_of("paper", self.paper.lower(), [*PAPERS, "landmarks"])
         if not self.retrain and {self.seeds, self.steps, self.scheduler} != {None}:
             raise InputError("--seeds, --steps and --scheduler need --retrain")
+        if not self.retrain and self.workers is not None:
+            warn("--workers has no effect without --retrain")
         export = checked_exports(self.export)
         report = self.out / ("report.html" if paper == "banerjee" else f"{paper}.html")
         for path in filter(None, (report, self.page)):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import tyro
 
-from bertrand_lab.cli.output import duration, note
+from bertrand_lab.cli.output import duration, note, warn
 from bertrand_lab.cli.training import Trains
 from bertrand_lab.studies.study import Study, load_study
 
@@ -47,6 +47,8 @@ class Run(Trains):
     def _print_plan(self, study: Study) -> None:
         from bertrand_lab.studies.runner import plan_study
 
+        if self.scheduler:
+            warn("a dry run does not ask the scheduler; give its number of workers as --workers")
         plan = plan_study(study, self.out, self.workers)
         self.show(
             plan._asdict(),

@@ -114,6 +114,8 @@ def train_missing(
     progress: Callable[[float, int], None] | None = None,
 ) -> list[Failure]:
     """Train and store the runs of `study` that `store` lacks, and return those that failed."""
+    if workers is not None and scheduler is not None:
+        log.warning("workers has no effect with a scheduler, whose own workers do the training")
     workers = _worker_limit(workers)
     jobs = _survey(study, store, repair=True).jobs
     _warn_of_reuse(study, jobs)

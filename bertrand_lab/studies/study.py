@@ -95,6 +95,7 @@ class Study:
                 for each in (cell.baseline(), cell):
                     seeds = max(part.seeds, len(cells.get(each, ())))
                     cells[each] = range(first, first + seeds)
+        _check_size("cells, with their baselines", len(cells), MAX_CELLS)
         _check_size("runs", sum(map(len, cells.values())), MAX_RUNS)
         refuse_unused([name for part in parts for name in (*part.settings, *part.grid)], used)
         _refuse_namesakes(cells)
@@ -193,6 +194,6 @@ def load_study(source: PathLike) -> Study:
             if key in ("plugin", "plugins"):
                 raise InputError("a study file names no plug-in; pass that as --plugin FILE.py")
             one_of("key", key, ["format", *keys])
-        return Study(**{"name": path.stem, **_beside(path.parent, document)})
+        return Study(**{"name": printable(path.stem)[:200], **_beside(path.parent, document)})
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
