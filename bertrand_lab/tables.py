@@ -21,6 +21,8 @@ LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
 }
 FIGURE = re.compile(r"[-+<]?[\d,.]+(e[-+]\d+)?%?( to [-+]?[\d.]+)?|")
 """A number or an interval that is already text, or a blank."""
+FORMULA = re.compile(r"'*\s*[=+\-@]")
+"""The start of text that a spreadsheet would run, after any apostrophes."""
 
 
 def cell_text(value: object) -> str:
@@ -64,7 +66,8 @@ def without_empty_columns(table: pd.DataFrame) -> pd.DataFrame:
 
 def grid(table: pd.DataFrame) -> list[list[str]]:
     """The header and then each row, as text."""
-    header = [printable(str(name)).replace("_", " ") for name in table.columns]
+    names = [printable(str(name)) for name in table.columns]
+    header = [name if "." in name else name.replace("_", " ") for name in names]  # files stay
     rows = [[cell_text(value) for value in row] for row in table.itertuples(index=False)]
     return [header, *rows]
 
@@ -108,8 +111,15 @@ def as_latex(table: pd.DataFrame) -> str:
 
 
 def _inert(value: object) -> object:
-    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if is_formula else value
+    if not isinstance(value, str):
+        return value
+    text = value.encode(errors="backslashreplace").decode()  # a file's name may not be Unicode
+    return f"'{text}" if FORMULA.match(text) else text
+
+
+def from_csv(text: str) -> str:
+    """Return text without the apostrophe that `as_csv` put before it, if it did."""
+    return text.removeprefix("'") if FORMULA.match(text) else text
 
 
 def as_csv(table: pd.DataFrame, float_format: str | None = None) -> str:

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from bertrand_env import make_market
+from bertrand_env.envs.rendering import BENCHMARK
 from bertrand_env.market.view import flat_history
 from bertrand_env.sellers import Trigger
 from bertrand_env.simulation.simulation import FREE
@@ -34,7 +35,7 @@ def draw():
     posted = np.array(market.prices)[plain.posted[:, 0]]
     prices.step(periods, posted[:, 1], where="mid", color=style.RESPONDER, lw=4, label="its rival")
     prices.step(periods, posted[:, 0], where="mid", color=style.MOVER, lw=2, label="the cutter")
-    prices.axhline(market.nash.realized_price, color=style.BENCHMARK, ls="--", lw=1)
+    prices.axhline(market.nash.realized_price, color=BENCHMARK, ls="--", lw=1)
     prices.text(PERIODS - 1, market.nash.realized_price + 0.01, "competitive\nprice", ha="right")
     prices.set(title="Prices stay high because a cut starts a price war", ylabel="price")
     prices.legend(loc="center", bbox_to_anchor=(0.5, 0.85))

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
 
+BENCHMARK, BENCHMARK_DASHES = "0.35", {"Nash": "--", "monopoly": ":"}
 MARKERS = "osv^Dp"
 TEXT_ROWS = 15
 
@@ -36,20 +37,16 @@ class Frame(NamedTuple):
     actions: Sequence[int | None]
 
 
+def benchmarks(market: Market) -> dict[str, float]:
+    """Return what buyers pay at the Nash and the monopoly prices, by the names that figures use."""
+    return {"Nash": market.nash.realized_price, "monopoly": market.monopoly.realized_price}
+
+
 def mark_benchmarks(axes: "Axes", market: Market) -> None:
-    """Draw and label the Nash and monopoly prices on a Matplotlib axes."""
-    for name, spot, dashes in (("Nash", market.nash, "--"), ("monopoly", market.monopoly, ":")):
-        axes.axhline(spot.realized_price, color="0.35", linestyle=dashes, linewidth=1, zorder=1)
-        axes.annotate(
-            name,
-            xy=(1, spot.realized_price),
-            xycoords=("axes fraction", "data"),
-            xytext=(-3, 2),
-            textcoords="offset points",
-            ha="right",
-            color="0.3",
-            fontsize=8,
-        )
+    """Draw the Nash and monopoly prices across the axes, for the legend to name."""
+    for name, price in benchmarks(market).items():
+        dashes = BENCHMARK_DASHES[name]
+        axes.axhline(price, color=BENCHMARK, linestyle=dashes, linewidth=1, zorder=1, label=name)
 
 
 def price_decimals(market: Market) -> int:
@@ -72,11 +69,14 @@ class Screen:
         """The frames as text, as an image, or in a window."""
         if mode == "ansi":
             return "\n".join([*self._chart(frames), *self._words(frames[-1])])
-        if self._figure is None:
-            self._figure = self._new_figure(window=mode == "human")
-        self._draw(frames)
-        canvas = self._figure.canvas
-        canvas.draw()
+        import matplotlib.style
+
+        with matplotlib.style.context("default"):  # whatever the user's matplotlibrc says
+            if self._figure is None:
+                self._figure = self._new_figure(window=mode == "human")
+            self._draw(frames)
+            canvas = self._figure.canvas
+            canvas.draw()
         if mode == "rgb_array":
             return np.array(canvas.buffer_rgba())[:, :, :3].copy()
         if canvas.required_interactive_framework:
@@ -129,8 +129,7 @@ class Screen:
         def row_of(price: float) -> int:
             return int(np.abs(levels - price).argmin())
 
-        benchmarks = {"Nash": market.nash, "monopoly": market.monopoly}
-        names = {row_of(spot.realized_price): name for name, spot in benchmarks.items()}
+        names = {row_of(price): name for name, price in benchmarks(market).items()}
         cells = [["-" if row in names else " "] * len(frames) for row in range(len(levels))]
         for column, frame in enumerate(frames):
             rows = [row_of(market.prices[index]) for index in frame.outcome.posted]
@@ -176,5 +175,6 @@ class Screen:
         axes.set(xlabel="period (shaded in the colour of the book's owner)", ylabel="price")
         axes.set_xlim(periods[0] - 0.5, max(periods[-1], periods[0] + 30) + 0.5)
         axes.set_ylim(market.prices[0] - pad, market.prices[-1] + pad)
-        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=6, frameon=False, fontsize=8)
+        in_a_row = {"ncols": 8, "columnspacing": 0.8, "handlelength": 1.6, "fontsize": 8}
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, **in_a_row)
         figure.text(0.02, 0.02, "\n".join(self._words(frames[-1])), fontsize=8, family="monospace")

@@ -136,7 +136,7 @@ def write_document(
     html = templates.get_template("report.html").render(
         title=title, sections=sections, sources=sources, page_table=page_table
     )
-    write_whole(path, html.encode())
+    write_whole(path, html.encode(errors="backslashreplace"))
     folder = path.with_name(f"{path.stem}-files")
     for name, drawing in drawings.items():
         if "png" in export:

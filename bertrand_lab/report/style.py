@@ -4,16 +4,18 @@ A figure is narrow enough to be read on a phone, and a wide page shows two side 
 """
 
 import contextlib
+import re
 import textwrap
 import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import matplotlib
+import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bertrand_env import Market
+from bertrand_env.envs.rendering import mark_benchmarks as mark_benchmarks
+from bertrand_lab.text_files import printable
 
 WIDTH = 4.4
 """In inches. On a phone, 10-point text in a figure this wide is 11 pixels tall."""
@@ -23,8 +25,6 @@ LINE = 46
 # One colour for one role, from Okabe and Ito's palette, which colour-blind readers can tell apart.
 NO_REMEDY, REMEDY = "#0072B2", "#D55E00"
 MOVER, RESPONDER = "#CC79A7", "#009E73"
-BENCHMARK = "0.35"
-BENCHMARK_DASHES = {"Nash": "--", "monopoly": ":"}
 
 STYLE: dict[Any, Any] = {
     "font.size": 10,
@@ -50,8 +50,8 @@ class Drawing(NamedTuple):
 
 @contextlib.contextmanager
 def styled() -> Iterator[None]:
-    """Draw or save figures in the shared style. It also works as a decorator, `@styled()`."""
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+    """Draw or save figures in our style, not the user's. It also works as a decorator."""
+    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
@@ -66,13 +66,16 @@ def panels(
 
 def wrapped(text: str, width: int = LINE, lines: int = 3) -> str:
     """Text broken into lines of at most `width` characters, and cut short after `lines`."""
-    return textwrap.fill(text, width, max_lines=lines, placeholder=" ...")
+    return textwrap.fill(printable(text), width, max_lines=lines, placeholder=" ...")
 
 
 def legend(figure: Figure, axes: Axes) -> None:
     """Put the axes' labels above the figure, each once, in as many columns as will fit."""
     handles, labels = axes.get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))
+    for line in axes.lines:  # Matplotlib hides a label that starts with "_", as a file's name may
+        if not re.fullmatch(r"_child\d+|_nolegend_", str(line.get_label())):
+            entries[str(line.get_label())] = line
     widest = max(map(len, entries), default=0) + 7  # with its line and the space after it
     figure.legend(
         entries.values(),
@@ -81,15 +84,3 @@ def legend(figure: Figure, axes: Axes) -> None:
         ncols=max(1, (LINE + 14) // widest),
         columnspacing=1.2,
     )
-
-
-def benchmarks(market: Market) -> dict[str, float]:
-    """What buyers pay at the Nash and at the monopoly prices, by the names that figures use."""
-    return {"Nash": market.nash.realized_price, "monopoly": market.monopoly.realized_price}
-
-
-def mark_benchmarks(axes: Axes, market: Market) -> None:
-    """Draw the Nash and monopoly prices across the axes, for the legend to name."""
-    for name, price in benchmarks(market).items():
-        dashes = BENCHMARK_DASHES[name]
-        axes.axhline(price, color=BENCHMARK, linestyle=dashes, linewidth=1, zorder=1, label=name)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from bertrand_env.envs.rendering import BENCHMARK, BENCHMARK_DASHES, benchmarks
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.summaries import priced_runs
 from bertrand_lab.report import style
@@ -56,9 +57,9 @@ def spread(results: Results) -> Drawing:
         jitter = np.linspace(-0.09, 0.09, len(prices) + 2)[1:-1]
         axes.plot(prices, middle + jitter, ".", color=colour, alpha=0.5)
         axes.plot(prices.mean(), middle, "D", color="k", fillstyle="none", label="mean")
-        for name, price in style.benchmarks(results.stored.market(cell)).items():
-            ends, dashes = [middle - 0.12, middle + 0.12], style.BENCHMARK_DASHES[name]
-            axes.plot([price, price], ends, dashes, color=style.BENCHMARK, lw=1, label=name)
+        for name, price in benchmarks(results.stored.market(cell)).items():
+            ends, dashes = [middle - 0.12, middle + 0.12], BENCHMARK_DASHES[name]
+            axes.plot([price, price], ends, dashes, color=BENCHMARK, lw=1, label=name)
     axes.set_xlabel("price paid")
     legend(figure, axes)
     return Drawing(figure, f"{results.name}: each dot is one run's price.{_first_of(len(runs))}")
@@ -94,7 +95,7 @@ def placement(placed: Placement) -> Drawing:
     axes.plot(fresh["baseline"], fresh["treated"], "*", color="k", ms=size, label=label)
     axes.axline((nash, nash), slope=1, color=style.NO_REMEDY, linewidth=1, label="no change")
     for line in (axes.axhline, axes.axvline):
-        line(nash, color=style.BENCHMARK, linestyle="--", linewidth=1, label="Nash")
+        line(nash, color=BENCHMARK, linestyle="--", linewidth=1, label="Nash")
     axes.set(xlabel="price paid with no remedy", ylabel="price paid with the order book")
     legend(figure, axes)
     return Drawing(
