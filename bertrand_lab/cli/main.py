@@ -41,6 +41,10 @@ def commands() -> dict[str, type[Command]]:
     return {name: getattr(module, name.capitalize()) for name, module in modules.items()}
 
 
+class _MistypedNumber(Exception):
+    """A refusal with a hint. The parser would swallow the message of a ValueError."""
+
+
 def read_number(kind: type[int] | type[float], typed: str) -> float:
     """Read a number as a study file does, so 1e6 is a whole one. A refusal says what to type."""
     with contextlib.suppress(ValueError):
@@ -48,6 +52,8 @@ def read_number(kind: type[int] | type[float], typed: str) -> float:
     with contextlib.suppress(ValueError):
         if float(typed).is_integer():
             return int(Decimal(typed))
+    if not re.search(r"\d", typed):  # it may be a word that the flag takes, such as "default"
+        raise ValueError(f"{typed!r} is not a number")
     hint = "Write digits alone, with no unit or currency sign."
     if "," in typed:
         hint = "Use a point for decimals, no thousands separator, and spaces between values."
@@ -55,7 +61,7 @@ def read_number(kind: type[int] | type[float], typed: str) -> float:
         hint = f"Write a percentage as a fraction: {float(percent[1]) / 100:g}."
     elif re.fullmatch(r"[-+.\deE]+", typed):
         hint = "Write it as in 1000000 or 1e6."
-    raise ValueError(f"{typed!r} is not a {'whole ' if kind is int else ''}number. {hint}")
+    raise _MistypedNumber(f"{typed!r} is not a {'whole ' if kind is int else ''}number. {hint}")
 
 
 def _number_flag(flag: PrimitiveTypeInfo) -> PrimitiveConstructorSpec[Any] | None:
@@ -95,8 +101,11 @@ def parse(args: Sequence[str]) -> Command:
     numbers = ConstructorRegistry()
     numbers.primitive_rule(_number_flag)
     _warn_of_repeats(args)
-    prog = f"bertrand {name}"
-    return tyro.cli(kinds[name], args=args[1:], prog=prog, config=config, registry=numbers)
+    try:
+        prog = f"bertrand {name}"
+        return tyro.cli(kinds[name], args=args[1:], prog=prog, config=config, registry=numbers)
+    except _MistypedNumber as error:
+        raise InputError(str(error)) from None
 
 
 @contextlib.contextmanager
