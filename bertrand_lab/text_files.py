@@ -4,10 +4,12 @@ import codecs
 import re
 import warnings
 from pathlib import Path
+from typing import TextIO
 
 from bertrand_env import InputError
 from bertrand_env.settings import in_bytes
 
+BYTES_AT_ONCE = 2**24
 CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -22,8 +24,8 @@ class EncodingUnknown(UserWarning):
     """A file is in a legacy code page, and nobody said which."""
 
 
-def read_text(path: Path, limit: int, lenient: bool = False, encoding: str | None = None) -> str:
-    """A file's text, with plain line ends.
+def open_text(path: Path, limit: int, lenient: bool = False, encoding: str | None = None) -> TextIO:
+    """Check that a file is text, and open it with plain line ends.
 
     Args:
         path: The file.
@@ -39,17 +41,17 @@ def read_text(path: Path, limit: int, lenient: bool = False, encoding: str | Non
         raise InputError(
             f"{path} takes {in_bytes(path.stat().st_size)}; the limit is {in_bytes(limit)}"
         )
-    data = path.read_bytes()
+    with path.open("rb") as file:
+        start = file.read(4)
     named = None if encoding is None else _checked_encoding(encoding)
-    marked = next((name for mark, name in MARKS if data.startswith(mark)), None)
-    chosen = marked or named or _unmarked_unicode(data)
-    try:
-        return _plain_ends(data.decode(chosen))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        problem = f"{path}, line {line}: byte {data[error.start]:#x} is not"
+    marked = next((name for mark, name in MARKS if start.startswith(mark)), None)
+    chosen = marked or named or _unmarked_unicode(start)
+    problem = _first_bad_byte(path, chosen)
+    if not problem:
+        return path.open(encoding=chosen)
+    problem += " is not"
     if named and not marked:
-        raise InputError(f"{problem} {named} text; name the encoding that the file was saved in")
+        raise InputError(f"{problem} {encoding} text; name the encoding that the file was saved in")
     problem += " Unicode text, and a legacy code page cannot be told from its bytes"
     if not lenient or not chosen.startswith("utf-8"):
         raise InputError(f"{problem}; save the file as UTF-8")
@@ -59,7 +61,21 @@ def read_text(path: Path, limit: int, lenient: bool = False, encoding: str | Non
         EncodingUnknown,
         stacklevel=3,
     )
-    return _plain_ends(data.decode(chosen, "backslashreplace"))
+    return path.open(encoding=chosen, errors="backslashreplace")
+
+
+def _first_bad_byte(path: Path, encoding: str) -> str:
+    """Return the place of the first byte that is not in this encoding, or an empty text."""
+    decoder, line = codecs.getincrementaldecoder(encoding)(), 1
+    with path.open("rb") as file:
+        try:
+            while data := file.read(BYTES_AT_ONCE):
+                line += decoder.decode(data).count("\n")
+            decoder.decode(b"", final=True)
+        except UnicodeDecodeError as error:
+            line += error.object.count(b"\n", 0, error.start)
+            return f"{path}, line {line}: byte {error.object[error.start]:#x}"
+    return ""
 
 
 def _checked_encoding(name: str) -> str:
@@ -69,7 +85,7 @@ def _checked_encoding(name: str) -> str:
         raise InputError(
             f"encoding must name a text encoding, such as cp1252 or shift_jis; got {name!r}"
         ) from None
-    return name
+    return {"utf-16": "utf-16-le", "utf-32": "utf-32-le"}.get(codecs.lookup(name).name, name)
 
 
 def _unmarked_unicode(data: bytes) -> str:
@@ -82,7 +98,3 @@ def _unmarked_unicode(data: bytes) -> str:
 def printable(text: str) -> str:
     """Text with escapes for its control characters, which a terminal would obey."""
     return CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
-
-
-def _plain_ends(text: str) -> str:
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text

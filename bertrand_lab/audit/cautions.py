@@ -46,9 +46,9 @@ def contradicts_itself(transcript: Transcript) -> bool:
     rounds = len(transcript.posted)
     counts = np.bincount(transcript.posted, minlength=len(transcript.prices))
     totals = transcript.probabilities.sum(axis=1)
-    chances = (1 / totals @ transcript.probabilities / rounds).clip(max=1)
-    too_few = stats.binom.cdf(counts, rounds, chances)
-    too_many = stats.binom.sf(counts - 1, rounds, chances)
+    means = (1 / totals @ transcript.probabilities / rounds).clip(max=1)
+    too_few = stats.binom.cdf(counts, rounds, means)
+    too_many = stats.binom.sf(counts - 1, rounds, means)
     return bool(np.minimum(too_few, too_many).min() < TOO_UNLIKELY)
 
 

@@ -74,8 +74,9 @@ def certify(
 ) -> Verdict:
     """Audit one seller: could it have earned much more by swapping some prices for others?
 
-    With pi_t(p) the chance of price p in round t and xhat_t(p) the estimated demand there, regret
-    at cost c is R(c) = sum_p max_q (1/T) sum_t pi_t(p) [(q - c) xhat_t(q) - (p - c) xhat_t(p)].
+    With pi_t(p) the probability of price p in round t and xhat_t(p) the estimated demand there,
+    regret at cost c is
+    R(c) = sum_p max_q (1/T) sum_t pi_t(p) [(q - c) xhat_t(q) - (p - c) xhat_t(p)].
     The confidence term is (k pmax / T) sqrt(2 ln(2 k^2 / alpha) sum_t (1 / pi_min,t + 1)^2).
 
     Args:
@@ -83,7 +84,7 @@ def certify(
         cost: Its marginal cost, or the low and high end of a range.
         threshold: The most regret that passes, in money a round. The default suits only prices
             as small as the paper's.
-        alpha: The chance of a false verdict that is tolerated.
+        alpha: The significance level: the probability of a false verdict that is tolerated.
         market: The market of the transcript. It serves only to judge the threshold.
 
     Returns:
@@ -96,28 +97,25 @@ def certify(
     alpha = check_float("alpha", alpha, 1e-12, 1)
 
     regret = Regret(transcript)
-    kindest = regret.kindest_cost(low, high)
-    estimate, confidence = regret.estimate(kindest), regret.confidence(kindest, alpha)
+    best_cost = regret.most_favourable_cost(low, high)
+    estimate, confidence = regret.estimate(best_cost), regret.confidence(best_cost, alpha)
     credible = not cautions.contradicts_itself(transcript)
     least = regret.at_least(low, high, alpha) if credible else 0.0
     room = threshold - estimate if credible else 0.0
     certified = confidence <= room
+    failure = "high_regret" if least > threshold else "inconclusive"
     return Verdict(
         certified=certified,
         regret=estimate,
-        cost=kindest,
+        cost=best_cost,
         confidence=confidence,
         threshold=threshold,
         rounds=regret.rounds,
         rounds_needed=regret.rounds * (confidence / room) ** 2 if room > 1e-12 else None,
         warnings=(
             *cautions.about_the_transcript(transcript, low, high),
-            *cautions.about_the_threshold(transcript, kindest, threshold, market),
+            *cautions.about_the_threshold(transcript, best_cost, threshold, market),
         ),
         least_regret=least,
-        outcome="certified"
-        if certified
-        else "high_regret"
-        if least > threshold
-        else "inconclusive",
+        outcome="certified" if certified else failure,
     )

@@ -2,12 +2,12 @@
 
 import csv
 import io
-import itertools
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TextIO
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,13 @@ import pandas as pd
 from bertrand_env import InputError
 from bertrand_env.files import PathLike, as_path, check_format, write_whole
 from bertrand_lab.audit.transcript import WHY_PROBABILITIES, BadRound, Transcript
-from bertrand_lab.tables import as_csv
-from bertrand_lab.text_files import read_text
+from bertrand_lab.tables import as_csv, from_csv
+from bertrand_lab.text_files import open_text
 
 FORMAT = 1
 MAX_FILE, HEADER_WITHIN = 10**9, 50
+CHARACTERS_AT_ONCE = 2**24
+"""A file is parsed in chunks of about this size, so that memory holds little but its numbers."""
 PROBABILITY = re.compile(r"prob(?:ability)?[ _-]*(\d+(?:[.,]\d+)?)")
 
 
@@ -51,6 +53,8 @@ def write_transcripts(path: PathLike, transcripts: Mapping[str, Transcript]) -> 
     )
     if not logs or not all(alike):
         raise InputError("transcripts must map sellers' names to transcripts over the same prices")
+    if len({_tidy(str(name)) for name in transcripts} - {""}) < len(logs):
+        raise InputError(f"sellers' names must be distinct and not blank; got {list(transcripts)}")
     tables = []
     for seller, log in transcripts.items():
         columns = {
@@ -59,15 +63,16 @@ def write_transcripts(path: PathLike, transcripts: Mapping[str, Transcript]) -> 
             "price": log.prices[log.posted],
             "demand": log.demand,
         }
-        for price, chances in zip(log.prices, log.probabilities.T, strict=True):
-            columns[f"prob_{price:.10f}"] = chances
+        for price, probabilities in zip(log.prices, log.probabilities.T, strict=True):
+            columns[f"prob_{price:.10f}"] = probabilities
         tables.append(pd.DataFrame(columns))
     title = f"bertrand transcript format {FORMAT}\n"
     write_whole(path, (title + as_csv(pd.concat(tables), "%.10g")).encode())
 
 
-def _find_header(path: Path, text: str) -> _Header:
-    for number, line in enumerate(itertools.islice(io.StringIO(text[:1_000_000]), HEADER_WITHIN)):
+def _find_header(path: Path, file: TextIO) -> _Header:
+    for number in range(HEADER_WITHIN):
+        line = file.readline(1_000_000)
         if version := re.search(r"bertrand transcript format (\d{1,9})", line, re.IGNORECASE):
             check_format(path, {"format": int(version[1])}, FORMAT)
         for separator in ",;\t|":
@@ -121,11 +126,9 @@ def _numbers(column: pd.Series, name: str) -> np.ndarray:
     return values.to_numpy(float)
 
 
-def _names(column: pd.Series) -> pd.Series:
-    """Sellers' names, so that two spellings that look alike are one seller."""
-    column = column.fillna("")
-    tidy = {name: " ".join(unicodedata.normalize("NFC", name).split()) for name in column.unique()}
-    return column.map(tidy)
+def _tidy(name: str) -> str:
+    """Return a seller's name in one spelling, so that two that look alike are one seller."""
+    return " ".join(unicodedata.normalize("NFC", name).split())
 
 
 def _transcript(rows: pd.DataFrame, header: _Header, columns: _Columns) -> Transcript:
@@ -135,17 +138,27 @@ def _transcript(rows: pd.DataFrame, header: _Header, columns: _Columns) -> Trans
         return _numbers(rows[place], header.names[place])
 
     price, demand = column(columns.price), column(columns.demand)
-    chances = np.column_stack([column(place) for place in columns.probabilities.values()])
+    probabilities = np.column_stack([column(place) for place in columns.probabilities.values()])
     prices = np.array(list(columns.probabilities))
     nearest = np.searchsorted((prices[1:] + prices[:-1]) / 2, price)
     listed = np.abs(prices[nearest] - price) <= np.diff(prices).min() / 10  # allow for rounding
-    return Transcript(prices, chances, np.where(listed, nearest, -1), demand)
+    return Transcript(prices, probabilities, np.where(listed, nearest, -1), demand)
 
 
-def _rows(path: Path, text: str, header: _Header, columns: _Columns) -> pd.DataFrame:
-    """The rows under the header that hold anything, indexed by their line in the file."""
-    lines = text.split("\n", header.line + 1)
-    body = lines[-1] if len(lines) > header.line + 1 else ""
+def _chunks(file: TextIO) -> Iterator[str]:
+    """Yield the rest of a file in pieces that end with a row, even if a cell has several lines."""
+    while chunk := file.read(CHARACTERS_AT_ONCE):
+        lines, quotes = [chunk], chunk.count('"')
+        while line := file.readline():
+            lines.append(line)
+            quotes += line.count('"')
+            if quotes % 2 == 0:
+                break
+        yield "".join(lines)
+
+
+def _rows(path: Path, body: str, above: int, header: _Header, columns: _Columns) -> pd.DataFrame:
+    """Return a chunk's rows that hold anything, indexed by their line. `above` lines precede it."""
     if "\0" in body:
         raise InputError(f"{path} holds NUL bytes, so it is not text; save it as CSV in UTF-8")
     decimal_comma = header.separator != "," and re.search(r"\d,\d", body[:100_000])
@@ -165,11 +178,9 @@ def _rows(path: Path, text: str, header: _Header, columns: _Columns) -> pd.DataF
         )
     except ValueError as error:
         raise InputError(
-            f"{path}: the rows under the header are not a table ({str(error).strip()})"
+            f"{path}: the rows under line {above} are not a table ({str(error).strip()})"
         ) from None
-    table = table.set_axis(table.index + header.line + 1).dropna(how="all")
-    if table.empty:
-        raise InputError(f"{path} has a header and no rounds")
+    table = table.set_axis(table.index + above).dropna(how="all")
     if table[spare].notna().any():
         raise InputError(
             f"{path}, line {table[spare].first_valid_index()}: more cells than the header has; "
@@ -180,8 +191,9 @@ def _rows(path: Path, text: str, header: _Header, columns: _Columns) -> pd.DataF
 
 def _by_seller(path: Path, table: pd.DataFrame, columns: _Columns) -> dict[str, pd.DataFrame]:
     if columns.seller is None:
-        return {"seller": table}
-    sellers = _names(table[columns.seller])
+        return {"seller": table} if len(table) else {}
+    names = table[columns.seller].fillna("")
+    sellers = names.map({name: _tidy(from_csv(name)) for name in names.unique()})
     unnamed = sellers == ""
     if unnamed.any():
         raise InputError(f"{path}, line {unnamed.idxmax()}: the seller is empty; fill it in")
@@ -201,14 +213,24 @@ def read_transcripts(path: PathLike, encoding: str | None = None) -> dict[str, T
         file is that of one seller, named "seller".
     """
     path = as_path("transcript", path)
-    text = read_text(path, MAX_FILE, lenient=True, encoding=encoding)
-    header = _find_header(path, text)
-    columns = _columns(path, header)
-    table = _rows(path, text, header, columns)
-    transcripts = {}
-    for seller, rows in _by_seller(path, table, columns).items():
-        try:
-            transcripts[seller] = _transcript(rows, header, columns)
-        except BadRound as error:
-            raise InputError(f"{path}, line {rows.index[error.index]}: {error.problem}") from None
-    return transcripts
+    parts: dict[str, list[Transcript]] = defaultdict(list)
+    with open_text(path, MAX_FILE, lenient=True, encoding=encoding) as file:
+        header = _find_header(path, file)
+        columns, above = _columns(path, header), header.line + 1
+        for chunk in _chunks(file):
+            table = _rows(path, chunk, above, header, columns)
+            above += chunk.count("\n")
+            for seller, rows in _by_seller(path, table, columns).items():
+                try:
+                    parts[seller].append(_transcript(rows, header, columns))
+                except BadRound as bad:
+                    line = rows.index[bad.index]
+                    raise InputError(f"{path}, line {line}: {bad.problem}") from None
+    if not parts:
+        raise InputError(f"{path} has a header and no rounds")
+    return {seller: _joined(own) for seller, own in parts.items()}
+
+
+def _joined(parts: list[Transcript]) -> Transcript:
+    arrays = zip(*((part.probabilities, part.posted, part.demand) for part in parts), strict=True)
+    return Transcript(parts[0].prices, *map(np.concatenate, arrays))

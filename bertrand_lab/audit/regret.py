@@ -1,8 +1,8 @@
 """A seller's regret, estimated from its transcript, and how far the estimate can be trusted.
 
 Regret is the profit a round that the seller would have gained by swapping each of its prices p,
-whenever it posted it, for the best other price q. In the notation below, pi_t(p) is the chance of
-p in round t, x_t the demand met, c the cost, k the number of prices and T that of rounds.
+whenever it posted it, for the best other price q. In the notation below, pi_t(p) is the probability
+of p in round t, x_t the demand met, c the cost, k the number of prices and T that of rounds.
 """
 
 import math
@@ -18,7 +18,7 @@ CELLS_AT_ONCE = 1_500_000
 COSTS_TRIED = 33
 
 
-def _stretches(transcript: Transcript) -> Iterator[Transcript]:
+def _chunks(transcript: Transcript) -> Iterator[Transcript]:
     """The transcript in parts that are small enough to copy."""
     length = max(CELLS_AT_ONCE // len(transcript.prices), 1)
     for first in range(0, len(transcript.posted), length):
@@ -61,12 +61,12 @@ class Regret:
         # Entry [p, q] of each is a mean over rounds of pi_t(p) xhat_t(q), or of its square.
         self.filled, self.observed, self.squares = np.zeros((3, size, size))
         self.rarity = 0.0  # the sum over rounds of (1 / pi_min,t + 1)^2
-        for part in _stretches(transcript):
-            chances, observed = part.probabilities, observed_demand(part)
-            self.filled += chances.T @ filled_demand(part) / self.rounds
-            self.observed += chances.T @ observed / self.rounds
-            self.squares += (chances**2).T @ observed**2 / self.rounds
-            rarest = chances.min(axis=1, where=supported(chances), initial=1)
+        for part in _chunks(transcript):
+            probabilities, observed = part.probabilities, observed_demand(part)
+            self.filled += probabilities.T @ filled_demand(part) / self.rounds
+            self.observed += probabilities.T @ observed / self.rounds
+            self.squares += (probabilities**2).T @ observed**2 / self.rounds
+            rarest = probabilities.min(axis=1, where=supported(probabilities), initial=1)
             self.rarity += float(np.sum((1 / rarest + 1) ** 2))
 
     def estimate(self, cost: float) -> float:
@@ -74,7 +74,7 @@ class Regret:
         profits = self.filled * (self.prices - cost)
         return float((profits.max(axis=1) - profits.diagonal()).sum())
 
-    def kindest_cost(self, low: float, high: float) -> float:
+    def most_favourable_cost(self, low: float, high: float) -> float:
         """The cost from `low` to `high` at which the estimate, which is convex in it, is least."""
         search = minimize_scalar(
             self.estimate, bounds=(low, high), method="bounded", options={"xatol": 1e-10}
@@ -82,7 +82,7 @@ class Regret:
         return min(low, high, float(search.x), key=self.estimate)
 
     def confidence(self, cost: float, alpha: float) -> float:
-        """How far true regret may lie above the estimate, but for a chance of `alpha`.
+        """How far true regret may lie above the estimate, at significance level `alpha`.
 
         It is (k pmax / T) sqrt(2 ln(2 k^2 / alpha) sum_t (1 / pi_min,t + 1)^2). The top price pmax
         stands for the widest margin, so a loss that is wider still takes its place.
@@ -108,5 +108,5 @@ class Regret:
             errors = np.sqrt((squares + squares.diagonal()[:, None]) / self.rounds)
             return float((gains - z * errors).max(axis=1).clip(min=0).sum())
 
-        costs = {*np.linspace(low, high, COSTS_TRIED), self.kindest_cost(low, high)}
+        costs = {*np.linspace(low, high, COSTS_TRIED), self.most_favourable_cost(low, high)}
         return min(shown(cost) for cost in costs)

@@ -63,7 +63,7 @@ class Transcript:
 
     Attributes:
         prices: The k prices that it could post, rising.
-        probabilities: Its chance of each price in each round, of shape (T, k).
+        probabilities: Its probability of each price in each round, of shape (T, k).
         posted: The index in `prices` that it drew in each round.
         demand: What it sold in each round, as a share of the market.
     """
@@ -100,14 +100,14 @@ class Transcript:
             )
 
     def _check_rounds(self) -> None:
-        chances, posted, demand = self.probabilities, self.posted, self.demand
+        probabilities, posted, demand = self.probabilities, self.posted, self.demand
         on_the_list = (posted >= 0) & (posted < len(self.prices))
         _require(on_the_list, "the price is not one of the listed prices")
         _require((demand >= 0) & (demand <= 1), "demand must be a share of the market, from 0 to 1")
-        sums_to_one = np.abs(chances.sum(axis=1) - 1) <= 0.01
-        none_negative = (chances >= 0).all(axis=1)
+        sums_to_one = np.abs(probabilities.sum(axis=1) - 1) <= 0.01
+        none_negative = (probabilities >= 0).all(axis=1)
         _require(sums_to_one & none_negative, "probabilities must be >= 0 and sum to 1")
-        drawn = chances[np.arange(len(posted)), posted]
+        drawn = probabilities[np.arange(len(posted)), posted]
         _require(supported(drawn), "the posted price has probability 0; save more decimals")
 
 

@@ -15,7 +15,7 @@ from bertrand_env import InputError
 from bertrand_env.files import PathLike, as_path, check_format
 from bertrand_env.settings import check_bool, check_int, check_list, one_of
 from bertrand_lab.studies.cell import Cell, make_cell, refuse_unused, setting_names
-from bertrand_lab.text_files import printable, read_text
+from bertrand_lab.text_files import open_text, printable
 
 FORMAT = 1
 MAX_CELLS, MAX_RUNS, MAX_FILE = 2000, 100_000, 10**6
@@ -178,7 +178,8 @@ def load_study(source: PathLike) -> Study:
     path = as_path("study", source)
     if not path.is_file() and not path.suffix:
         path = SHIPPED / f"{one_of('study', str(source), shipped_studies())}.toml"
-    text = read_text(path, MAX_FILE)
+    with open_text(path, MAX_FILE) as file:
+        text = file.read()
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
