@@ -18,7 +18,7 @@ from bertrand_env.rules.stage import NOBODY
 from bertrand_env.rules.strategic import HISTORY
 from bertrand_env.sellers.base import Seller
 from bertrand_env.settings import InputError, one_of
-from bertrand_env.simulation.batch import trade_once
+from bertrand_env.simulation.batch import empty_outcomes, trade_once
 from bertrand_env.simulation.simulation import FREE, Simulation
 
 MAX_MARKETS = 10**6
@@ -76,10 +76,7 @@ class ManyMarkets(Seeded):
         self._batch = self._simulation.batch
         self._prices = np.array(market.prices)
         self._started = np.zeros(num_envs, bool)
-        # The last period of each market.
-        self._realized_price = np.zeros(num_envs)
-        self._favoured = np.full(num_envs, NOBODY)
-        self._took_up = np.zeros(num_envs, bool)
+        self._last = empty_outcomes(np.zeros((num_envs, market.n_sellers), np.int64))
 
     def _join(self, by_seat: Sequence[spaces.Space[Any]]) -> spaces.Space[Any]:
         """Return the space of one market, from that of each agent's seat."""
@@ -168,9 +165,7 @@ class ManyMarkets(Seeded):
         posted = np.full((self.num_envs, self.market.n_sellers), FREE, np.int64)
         for view, chosen in zip(self._views, actions, strict=True):
             posted[:, view.seat] = view.decode_batch(chosen, batch.histories)
-        outcomes = self._simulation.step(posted)
-        self._realized_price = outcomes.realized_price
-        self._favoured, self._took_up = outcomes.favoured, outcomes.took_up
+        self._last = outcomes = self._simulation.step(posted)
         if not self.market.profit_noise:
             return outcomes.profits
         draws = self._streams.noise.random(posted.shape)
@@ -184,32 +179,32 @@ class ManyMarkets(Seeded):
             histories = flat_history(self.market)
         self._simulation.restart(which, histories)
         self._started[which] = True
-        last_prices = self._batch.histories[which, -1]
-        self._realized_price[which] = trade_once(self.market, last_prices).realized_price
-        self._favoured[which], self._took_up[which] = NOBODY, False
+        last, prices = self._last, self._batch.histories[which, -1]
+        last.posted[which], last.favoured[which], last.took_up[which] = prices, NOBODY, False
+        last.realized_price[which] = trade_once(self.market, prices).realized_price
 
     def _for_all_seats(self, by_market: np.ndarray) -> np.ndarray:
         return self._arrange([by_market] * len(self._seats))
 
     def _observe(self) -> tuple[np.ndarray, Infos]:
         """Return the observations, and the infos of `parallel_env` as arrays."""
-        batch, seats, arrange = self._batch, self._seats, self._arrange
+        batch, last, seats, arrange = self._batch, self._last, self._seats, self._arrange
         holders = batch.memory[:, HOLDER]
         states = [view.states(batch.histories, holders) for view in self._views]
-        indices = arrange([batch.histories[:, -1, seat] for seat in seats])
+        indices = arrange([last.posted[:, seat] for seat in seats])
         infos = {
             "state_id": arrange(states),
             "price_index": indices,
             "price": self._prices.take(indices),
-            "realized_price": self._for_all_seats(self._realized_price),
-            "book_active": self._for_all_seats(self._favoured != NOBODY),
-            "took_up_book": arrange([self._took_up & (self._favoured == seat) for seat in seats]),
+            "realized_price": self._for_all_seats(last.realized_price),
+            "book_active": self._for_all_seats(last.favoured != NOBODY),
+            "took_up_book": arrange([last.took_up & (last.favoured == seat) for seat in seats]),
         }
         if self.market.alternating:
             mover = batch.periods % self.market.n_sellers
             infos["may_move"] = arrange([mover == seat for seat in seats])
-        # Gymnasium's masks, which say that every market has each info.
-        infos |= {f"_{name}": np.ones(self.num_envs, bool) for name in infos}
+        # Gymnasium's masks, which say that every market that has started has each info.
+        infos |= {f"_{name}": self._started.copy() for name in infos}
         return self._views[0].encode_states(infos["state_id"]), infos
 
     def _final_infos(self, truncated: np.ndarray) -> Infos:

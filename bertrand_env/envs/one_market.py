@@ -11,7 +11,7 @@ from bertrand_env.envs.options import NotPlaying, Options, checked_render_mode, 
 from bertrand_env.envs.rendering import Frame, Screen
 from bertrand_env.envs.seeding import Seeded
 from bertrand_env.market.view import checked_history, flat_history
-from bertrand_env.rules.period import draw_history
+from bertrand_env.rules.period import HOLDER, draw_history
 from bertrand_env.rules.stage import NOBODY
 from bertrand_env.sellers.base import Seller
 from bertrand_env.simulation.game import Game, Outcome
@@ -94,7 +94,7 @@ class OneMarket(Seeded):
 
     def _observe(self, game: Game, seat: int) -> tuple[Observation, dict[str, Any]]:
         """Return a seller's observation and info. `docs/environment.md` lists the info's keys."""
-        view, last, holder = self._bound_views[seat], self._outcome, game.holder
+        view, last, holder = self._bound_views[seat], self._outcome, game.memory[HOLDER]
         state = view.state(game.history, holder)
         info = {
             "state_id": state,

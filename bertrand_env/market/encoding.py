@@ -76,7 +76,7 @@ class BoundView:
     def states(self, histories: np.ndarray, holders: np.ndarray) -> np.ndarray:
         """Return the id of the state in each market."""
         states, seats = np.empty(len(histories), np.int64), tuple(range(histories.shape[2]))
-        _compiled(_observe_all)(self.rules, seats, histories, holders.copy(), self.seat, states)
+        _compiled(_observe_all)(self.rules, seats, histories, holders, self.seat, states)
         return states
 
     def encode(self, history: History, holder: int, state: int | None = None) -> Any:
@@ -107,7 +107,8 @@ class BoundView:
         actions = as_numbers(given)
         whole = actions.shape == (len(histories),) and actions.dtype.kind in "iu"
         indices = actions.astype(np.int64) if whole else None
-        if indices is None or indices.min() < 0 or indices.max() >= self.n_actions:
+        # Read as unsigned, a negative number is huge, so one pass checks both ends.
+        if indices is None or indices.view(np.uint64).max() >= self.n_actions:
             raise InputError(
                 f"the actions of seller_{self.seat} must be {len(histories)} whole numbers from 0 "
                 f"to {self.n_actions - 1}; got {reprlib.repr(given)}"
