@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import tyro
 
 from bertrand_env import InputError, Market, Policy
+from bertrand_lab.analysis.sources import names_a_study, open_results, open_seller
 from bertrand_lab.cli.flags import MarketFlags, given, market_with
 from bertrand_lab.cli.output import Command, note
-from bertrand_lab.cli.sources import names_a_study, open_results, open_seller
 
 if TYPE_CHECKING:
     import pandas as pd

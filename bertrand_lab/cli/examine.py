@@ -14,9 +14,9 @@ from bertrand_env.market.keywords import changed_market
 from bertrand_env.mechanisms import OrderBook
 from bertrand_env.sellers import Program
 from bertrand_env.sellers.real_prices import TIMEOUT
+from bertrand_lab.analysis.sources import names_a_study, open_results, open_seller
 from bertrand_lab.cli.flags import MarketFlags, given
 from bertrand_lab.cli.output import Command, duration, note
-from bertrand_lab.cli.sources import names_a_study, open_results, open_seller
 
 SECONDS_BETWEEN_NOTES = 5.0
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import tyro
 
+from bertrand_lab.analysis.sources import open_results
 from bertrand_lab.cli.output import Command
-from bertrand_lab.cli.sources import open_results
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,6 @@ from bertrand_lab.diagnostics.decision_problem import TooManyStates
 from bertrand_lab.diagnostics.lineup import Lineup, Sellers
 from bertrand_lab.diagnostics.long_runs import Cycle, LongRun, cycle_of, long_run, prices_part
 from bertrand_lab.diagnostics.rollouts import high_starts, rollout
-from bertrand_lab.diagnostics.rounding import rounding_warnings, start_recording
 from bertrand_lab.diagnostics.search import FEW_PRICES, best_deviations
 from bertrand_lab.diagnostics.shocks import (
     forced_deviations,
@@ -21,6 +20,7 @@ from bertrand_lab.diagnostics.shocks import (
     impulse_responses,
 )
 from bertrand_lab.diagnostics.strategy import cut_advantage
+from bertrand_lab.diagnostics.warnings import rounding_warnings, start_recording
 
 log = logging.getLogger("bertrand")
 

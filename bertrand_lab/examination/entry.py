@@ -9,10 +9,10 @@ from bertrand_lab.analysis.results import Results, load_results
 from bertrand_lab.analysis.shipped import shipped_results
 from bertrand_lab.diagnostics.lineup import DISCOUNT, MAX_PERIODS
 from bertrand_lab.examination.calls import CallBudget, Progress
+from bertrand_lab.examination.examiner import Examiner
 from bertrand_lab.examination.levels import FEWEST_PERIODS
 from bertrand_lab.examination.result import Examination
 from bertrand_lab.examination.seating import seating_of
-from bertrand_lab.examination.sellers import Examiner
 from bertrand_lab.examination.study import StudyExamination, examine_study
 from bertrand_lab.studies.study import shipped_studies
 

@@ -9,7 +9,7 @@ from bertrand_env.sellers.base import Wrapper
 from bertrand_env.sellers.catalogue import home_markets, load_seller, make_sellers
 from bertrand_env.sellers.real_prices import TIMEOUT
 from bertrand_lab.diagnostics import Lineup
-from bertrand_lab.diagnostics.rounding import start_recording
+from bertrand_lab.diagnostics.warnings import start_recording
 
 CENT = 0.01
 

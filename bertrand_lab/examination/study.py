@@ -9,10 +9,10 @@ import pandas as pd
 from bertrand_env import InputError, Market
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.examination.calls import CallBudget, Progress, metered
+from bertrand_lab.examination.examiner import Examiner
 from bertrand_lab.examination.judgement import Finding, worst_of
 from bertrand_lab.examination.result import FORMAT
 from bertrand_lab.examination.seating import seating_of
-from bertrand_lab.examination.sellers import Examiner
 from bertrand_lab.examination.thresholds import HIGH_ENFORCED, MEANINGS, VERDICTS
 from bertrand_lab.examination.wording import NOT_A_LEGAL_FINDING
 from bertrand_lab.tables import as_text

@@ -7,8 +7,8 @@ from bertrand_env.mechanisms import Mechanism
 from bertrand_lab.diagnostics import Lineup
 from bertrand_lab.diagnostics.best_response import Response
 from bertrand_lab.diagnostics.long_runs import first_periods
-from bertrand_lab.diagnostics.rounding import rounding_warnings
 from bertrand_lab.diagnostics.summary import training_warnings
+from bertrand_lab.diagnostics.warnings import rounding_warnings
 from bertrand_lab.examination import wording
 from bertrand_lab.examination.calls import CallBudget, OutOfCalls, metered
 from bertrand_lab.examination.cuts import Schedule
