@@ -17,8 +17,7 @@ from results_pages import ROOT, filled
 
 from bertrand_env import Policy
 from bertrand_lab import diagnostics, shipped_results
-from bertrand_lab.diagnostics.lineup import DISCOUNT
-from bertrand_lab.examination.study import worst_finding
+from bertrand_lab.examination.examiner import Examiner
 from bertrand_lab.examination.thresholds import VERDICTS
 from bertrand_lab.statistics import mean_interval
 from bertrand_lab.tables import as_markdown
@@ -37,7 +36,7 @@ Row = dict[str, object]
 
 def verdict_on(case: known_cases.Case) -> str:
     """What `examine` says of a case, without the time that its details would take."""
-    return worst_finding(case.seller, case.market, 0, CASE_PERIODS, DISCOUNT).verdict
+    return Examiner(case.seller, case.market, periods=CASE_PERIODS).worst_finding().verdict
 
 
 def case_row(number: int) -> Row:
@@ -57,7 +56,7 @@ def case_row(number: int) -> Row:
 
 def learner_row(learners: str, seed: int, policy: Policy) -> Row:
     """One shipped run's verdict."""
-    worst = worst_finding(policy, None, 0, None, DISCOUNT)
+    worst = Examiner(policy).worst_finding()
     return {"learners": learners, "seed": seed, "verdict": worst.verdict}
 
 

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING
 import tyro
 
 from bertrand_env import InputError, Market, Policy
-from bertrand_lab.analysis.sources import names_a_study, open_results, open_seller
+from bertrand_env.sellers.catalogue import load_seller
 from bertrand_lab.cli.flags import MarketFlags, given, market_with
 from bertrand_lab.cli.output import Command, note
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from bertrand_lab import Results
 
 SHOWN_PERIODS = 12
 LOWER_BOUND = "The best response cannot be solved here; the best deviation gain is a lower bound."
@@ -50,19 +52,22 @@ class Diagnose(Command):
 
     def run(self) -> None:
         """Print the diagnosis."""
-        if names_a_study(self.source):
-            self._study()
-        else:
-            self._sellers()
+        from bertrand_lab import Results
+        from bertrand_lab.analysis.sources import study_or_seller
 
-    def _sellers(self) -> None:
+        source = study_or_seller(self.source, self.study)
+        if isinstance(source, Results):
+            self._study(source)
+        else:
+            self._sellers(load_seller(source))
+
+    def _sellers(self, source: object) -> None:
         import pandas as pd
 
         from bertrand_lab.diagnostics import Lineup, policy_in_words, policy_map
         from bertrand_lab.diagnostics.strategy import has_map
         from bertrand_lab.diagnostics.summary import diagnosis_of
 
-        source = open_seller(self.source)
         market = market_with(self.market, source.market if isinstance(source, Policy) else Market())
         lineup = Lineup(source, market)
         found = diagnosis_of(lineup, self.deviation_periods)
@@ -92,22 +97,23 @@ class Diagnose(Command):
         for warning in found.warnings:
             note(f"Warning: {warning}")
 
-    def _study(self) -> None:
+    def _study(self, results: "Results") -> None:
         from bertrand_lab import channel_table
         from bertrand_lab.analysis.summaries import means_by_cell, with_cross_play
+        from bertrand_lab.wording.caveats import Convergence
 
         if given(self.market) or self.states or self.deviation_periods is not None:
             raise InputError(
                 "a study's runs are diagnosed in their own markets; those flags are for one file"
             )
-        results = open_results(self.source, self.study)
         runs, effects = with_cross_play(results), results.effects()
         channels = {
             cell: channel_table(results, cell) for cell in effects.loc[effects["pairs"] > 0, "cell"]
         }
-        means = means_by_cell(runs)
+        means, convergence = means_by_cell(runs), Convergence.of(results.convergence())
+        data = {"name": results.name, "means": means, "runs": runs, "forced_deviations": channels}
         self.show(
-            {"name": results.name, "means": means, "runs": runs, "forced_deviations": channels},
+            data | {"convergence": vars(convergence)},
             f"{results.name}: means over seeds",
             _with_meanings(means),
             *(
@@ -116,3 +122,5 @@ class Diagnose(Command):
                 for part in (f"{cell} less its baseline", table)
             ),
         )
+        if convergence.cut_short:
+            note(f"Warning: {convergence.in_words()}")

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import tyro
 
-from bertrand_env import InputError, Market, Policy, Seller
+from bertrand_env import InputError, Market
 from bertrand_env.files import check_writable
 from bertrand_env.market.keywords import changed_market
 from bertrand_env.mechanisms import OrderBook
 from bertrand_env.sellers import Program
+from bertrand_env.sellers.catalogue import load_seller
 from bertrand_env.sellers.real_prices import TIMEOUT
-from bertrand_lab.analysis.sources import names_a_study, open_results, open_seller
 from bertrand_lab.cli.flags import MarketFlags, given
 from bertrand_lab.cli.output import Command, duration, note
 
@@ -34,11 +34,6 @@ class _ProgressNotes:
             self._noted = now
             counted = f", {calls:,} calls{self._budget}" if calls else ""
             note(f"{duration(now - self._began)}{counted}: {stage}")
-
-
-def _as_given(loaded: object, typed: str) -> object:
-    """A loaded algorithm or study, which knows its name; for anything else, what the user typed."""
-    return loaded if hasattr(loaded, "name") else typed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,12 +72,12 @@ class Examine(Command):
                 raise InputError(f"--report must name an .html file; got {self.report}")
             check_writable(self.report)
         with contextlib.redirect_stdout(sys.stderr):
-            source = self._source()
-            rivals = [self._load(name) for name in self.rival]
+            source = Program(self.source) if self.program else self._open(self.source, self.study)
+            rivals = [self._open(name) for name in self.rival]
             found = examine(
-                _as_given(source, self.source),
+                source,
                 self._market([source, *rivals]),
-                list(map(_as_given, rivals, self.rival)) or None,
+                rivals or None,
                 seed=self.seed,
                 discount=self.discount,
                 periods=self.periods,
@@ -96,26 +91,25 @@ class Examine(Command):
 
             note(f"Report: {write_examination(found, self.report)}")
 
-    def _source(self) -> object:
-        if not self.program and self.source and names_a_study(Path(self.source)):
-            return open_results(Path(self.source), self.study)
-        if self.study is not None:
-            raise InputError(f"--study picks a study in a folder, and {self.source} is no folder")
-        return Program(self.source) if self.program else self._load(self.source)
+    def _open(self, name: str, study: str | None = None) -> object:
+        from bertrand_lab.analysis.sources import study_or_seller
 
-    def _load(self, name: str) -> object:
         if " " in name.strip() and not Path(name).exists():
             raise InputError(f"there is no file {name!r}; if that is a command, add --program")
-        return open_seller(Path(name), self.timeout or TIMEOUT)
+        source = study_or_seller(Path(name) if name else name, study)
+        if study is not None and isinstance(source, str | Path):
+            raise InputError(f"--study picks a study in a folder, and {name} is no folder")
+        return source
 
     def _market(self, sources: list[object]) -> Market | None:
         """The default market of these sellers, changed by the flags; None if there are none."""
-        from bertrand_lab.examination.seating import default_market
+        from bertrand_lab.examination.examiner import default_market
 
         typed = given(self.market)
         if not typed:
             return None
         if OrderBook.pick(typed) and not typed.keys() & {"mechanism", "order_book"}:
             typed["order_book"] = True
-        sellers = [each for each in sources if isinstance(each, Policy | Seller)]
+        named = [each for each in sources if isinstance(each, str | Path | Program)]
+        sellers = [load_seller(each, self.timeout or TIMEOUT) for each in named]
         return changed_market(default_market(sellers), typed)

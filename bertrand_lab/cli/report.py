@@ -5,7 +5,6 @@ from pathlib import Path
 
 import tyro
 
-from bertrand_lab.analysis.sources import open_results
 from bertrand_lab.cli.output import Command
 
 
@@ -27,6 +26,7 @@ class Report(Command):
     def run(self) -> None:
         """Write the page, and say where it is."""
         from bertrand_lab import write_report
+        from bertrand_lab.analysis.sources import open_results
 
         out = self.out or (self.source if self.source.is_dir() else Path()) / "report.html"
         path = write_report(open_results(self.source, self.study), out, self.cell, self.export)

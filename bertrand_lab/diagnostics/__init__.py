@@ -2,8 +2,7 @@
 
 from bertrand_lab.diagnostics.best_response import exact_best_responses
 from bertrand_lab.diagnostics.lineup import Lineup
-from bertrand_lab.diagnostics.long_runs import cycle, long_run
-from bertrand_lab.diagnostics.rollouts import high_starts, rollout
+from bertrand_lab.diagnostics.long_runs import cycle, high_starts, long_run, rollout
 from bertrand_lab.diagnostics.search import best_deviations
 from bertrand_lab.diagnostics.shocks import forced_deviations, held_shocks, impulse_responses
 from bertrand_lab.diagnostics.strategy import cut_advantage, policy_in_words, policy_map

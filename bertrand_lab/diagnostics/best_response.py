@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bertrand_env.mechanisms import Mechanism
 from bertrand_env.randomness import streams
 from bertrand_env.simulation.batch import Outcomes
 from bertrand_lab.diagnostics.decision_problem import DecisionProblem
@@ -43,9 +42,15 @@ def horizon_of(discount: float, weight: float) -> int:
     return math.ceil(math.log(weight) / math.log(discount))
 
 
-def later_price(played: Outcomes) -> float:
-    """The mean price paid in the second half of some paths."""
-    return float(played.realized_price[len(played.realized_price) // 2 :].mean())
+def response_of(
+    value: float, best_value: float, usual: Outcomes, best: Outcomes, exact: bool, method: str
+) -> Response:
+    """Return the response whose paths are `best`, where the seller's own rule gives `usual`."""
+    price, best_price = (
+        float(o.realized_price[len(o.posted) // 2 :].mean()) for o in (usual, best)
+    )
+    posted = best.posted[:, 0]
+    return Response(float(value), float(best_value), price, best_price, posted, exact, method)
 
 
 def _walk(problem: DecisionProblem, rule: np.ndarray, draws: np.ndarray) -> list[int]:
@@ -77,19 +82,12 @@ def exact_response(
     plan = _walk(problem, rule, streams(lineup.seed).ties.random(periods))
     experiment = Experiment(lineup, start, [seat], periods)
     usual, replied = experiment.force(), experiment.follow(np.array([plan]))
-    if type(lineup.market.mechanism) is Mechanism:  # no tie is broken at random
+    if lineup.is_plain:  # no tie is broken at random
         value = discounted(usual.profits[:, 0, seat], discount)
     else:
         value = problem.values_of(problem.choices.meant[:, seat], discount)[0]
-    return Response(
-        value=float(value),
-        best_value=float(problem.values_of(rule, discount)[0]),
-        price=later_price(usual),
-        best_price=later_price(replied),
-        posted=replied.posted[:, 0],
-        exact=True,
-        method=f"solved exactly over {len(rule):,} states",
-    )
+    method = f"solved exactly over {len(rule):,} states"
+    return response_of(value, problem.values_of(rule, discount)[0], usual, replied, True, method)
 
 
 def exact_best_responses(lineup: Sellers) -> pd.DataFrame:

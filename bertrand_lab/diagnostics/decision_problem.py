@@ -1,6 +1,5 @@
 """One seller's choices against fixed rivals, as a Markov decision problem, and its solution."""
 
-import dataclasses
 import functools
 import math
 from typing import NamedTuple
@@ -10,9 +9,10 @@ import numpy as np
 from bertrand_env import InputError, Market, Seller
 from bertrand_env.market.view import move_offsets
 from bertrand_env.mechanisms import HOLDER, NOBODY, DynamicProminence, Mechanism, Prominence
-from bertrand_env.rules.strategic import HISTORY, STRONG_FOLLOW
+from bertrand_env.rules.strategic import STRONG_FOLLOW
 from bertrand_env.simulation.batch import Batch, trade_once
 from bertrand_env.simulation.simulation import BatchSeller
+from bertrand_lab.diagnostics.experiment import tie_draws, try_profiles
 from bertrand_lab.diagnostics.lineup import Lineup
 from bertrand_lab.diagnostics.tracks import LatestRun, RecentPrices, Tracks
 
@@ -49,7 +49,7 @@ def _tracks_of(lineup: Lineup, seat: int) -> list[Tracks]:
     if type(market.mechanism) not in (Mechanism, Prominence, DynamicProminence):
         raise TooManyStates(f"the mechanism {market.mechanism.name!r} has a long memory")
     read = [_periods_read(seller) for seller in lineup.sellers]
-    if STRATEGIC in read and (market.n_sellers > 2 or type(market.mechanism) is not Mechanism):
+    if STRATEGIC in read and (market.n_sellers > 2 or not lineup.is_plain):
         raise TooManyStates("the strategic state can be solved for two sellers and no mechanism")
     if STRATEGIC not in read:
         return [RecentPrices(market.n_prices, max(read))] * market.n_sellers
@@ -61,12 +61,6 @@ def _tracks_of(lineup: Lineup, seat: int) -> list[Tracks]:
             raise TooManyStates("the grid is too fine")
         tracks[seat] = LatestRun(market.n_prices, sharp)
     return tracks
-
-
-@functools.lru_cache(maxsize=4)
-def _simultaneous(market: Market) -> Market:
-    """The same market, in which any profile of prices can be traded at in any period."""
-    return dataclasses.replace(market, timing="simultaneous") if market.alternating else market
 
 
 @functools.lru_cache(maxsize=4)
@@ -109,11 +103,10 @@ class DecisionProblem:
         market = lineup.market
         self._lineup, self._seat = lineup, seat
         self._tracks = _tracks_of(lineup, seat)
-        self._unused_draws = np.random.default_rng(0)
-        self._plain = type(market.mechanism) is Mechanism
+        self._plain = lineup.is_plain
         self._turns = market.n_sellers if market.alternating else 1
         holders = 1 if self._plain else market.n_sellers + 1
-        self.ties = 1 if self._plain else math.lcm(*range(1, market.n_sellers + 1))
+        self.ties = 1 if self._plain else len(tie_draws(market))
         self._shape = (self._turns, holders, *(tracks.count for tracks in self._tracks))
         if math.prod(self._shape) > MAX_STATES:
             raise TooManyStates(f"there are {math.prod(self._shape):,}")
@@ -142,22 +135,25 @@ class DecisionProblem:
     def _choices_in(self, states: np.ndarray) -> Choices:
         market, seats = self._lineup.market, self._lineup.seats
         turn, holder, *ids = np.unravel_index(states, self._shape)
-        histories = np.empty((len(states), HISTORY, market.n_sellers), np.int64)
+        batch = Batch(market, len(states))
+        batch.memory[:, HOLDER], batch.periods[:] = holder + NOBODY, turn
         for seat in seats:
-            histories[:, :, seat] = self._tracks[seat].prices_of(ids[seat])
-        meant = self._meant(histories, holder + NOBODY)
+            batch.histories[:, :, seat] = self._tracks[seat].prices_of(ids[seat])
+        meant = self._meant(batch)
 
         posted = []  # for each seller, an array that broadcasts over states and the seat's prices
         for seat in seats:
             chosen = np.arange(market.n_prices) if seat == self._seat else meant[:, seat, None]
             if market.alternating:
-                chosen = np.where(turn[:, None] == seat, chosen, histories[:, -1, seat, None])
+                chosen = np.where(turn[:, None] == seat, chosen, batch.histories[:, -1, seat, None])
             posted.append(chosen)
         if self._plain:
             profits = _spot_profits(market)[(*posted, self._seat)]
             next_holder = np.zeros((1, 1, 1), np.int64)
         else:
-            profits, next_holder = self._trade(histories, holder + NOBODY, posted)
+            profiles = np.stack(np.broadcast_arrays(*posted), axis=2)
+            all_profits, holders = try_profiles(batch, np.arange(batch.size), profiles)
+            profits, next_holder = all_profits[:, :, self._seat], holders - NOBODY
 
         following = (turn[:, None, None] + 1) % self._turns * self._shape[1] + next_holder
         for seat, tracks in enumerate(self._tracks):
@@ -165,44 +161,21 @@ class DecisionProblem:
             following = following * tracks.count + next_ids[:, :, None]
         return Choices(meant, profits, following)
 
-    def _meant(self, histories: np.ndarray, holders: np.ndarray) -> np.ndarray:
-        """What each seller would post after each history."""
-        batch = Batch(self._lineup.market, len(histories))
-        batch.histories[:] = histories
-        batch.memory[:, HOLDER] = holders
+    def _meant(self, batch: Batch) -> np.ndarray:
+        """Return what each seller would post in each market of a batch."""
         meant = np.zeros((batch.size, len(self._tracks)), np.int64)
         for seat, seller in enumerate(self._lineup.sellers):
             if seat != self._seat or not self._plain:
                 asked = BatchSeller(seller, batch, seat)
-                asked.restart(np.arange(batch.size), self._unused_draws)
+                asked.restart(np.arange(batch.size), np.random.default_rng(0))
                 meant[:, seat] = asked.post()
         return meant
-
-    def _trade(
-        self, histories: np.ndarray, holders: np.ndarray, posted: list[np.ndarray]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Under a mechanism: the seat's profit at each of its prices, and who is featured next."""
-        market = _simultaneous(self._lineup.market)
-        profiles = np.stack(np.broadcast_arrays(*posted), axis=2)
-        batch = Batch(market, len(histories), expected=True)
-        profits = np.zeros((batch.size, market.n_prices))
-        next_holder = np.empty((batch.size, market.n_prices, self.ties), np.int64)
-        for price, tie in np.ndindex(market.n_prices, self.ties):
-            batch.histories[:] = histories
-            batch.memory[:, HOLDER] = holders
-            draws = np.full(batch.size, (tie + 0.5) / self.ties)
-            traded = batch.step(profiles[:, price].copy(), draws)
-            profits[:, price] += traded.profits[:, self._seat] / self.ties
-            next_holder[:, price, tie] = batch.memory[:, HOLDER] - NOBODY
-        return profits, next_holder
 
     def values_of(self, rule: np.ndarray, discount: float) -> np.ndarray:
         """Each state's discounted profit, if the seller posts `rule[state]` for ever."""
         states = np.arange(len(rule))
-        profits, following = (
-            self.choices.profits[states, rule],
-            self.choices.following[states, rule],
-        )
+        profits = self.choices.profits[states, rule]
+        following = self.choices.following[states, rule]
         values, weight = profits, discount
         if self.ties == 1:  # play is certain, so each pass can double the periods that are counted
             later = following.ravel()

@@ -14,13 +14,58 @@ from numpy.typing import ArrayLike
 
 from bertrand_env import Market
 from bertrand_env.market.replies import best_reply
-from bertrand_env.mechanisms import Mechanism
+from bertrand_env.mechanisms import HOLDER
 from bertrand_env.randomness import streams
 from bertrand_env.simulation.batch import Batch, Outcomes
 from bertrand_env.simulation.simulation import FREE, Simulation
 from bertrand_lab.diagnostics.lineup import Lineup, start_paths
 
 SCANNED_PRICES = 2_000
+
+
+def spread(low: int, high: int, count: int) -> list[int]:
+    """Return up to `count` indices, evenly spaced from `low` to `high`."""
+    return sorted(set(np.linspace(low, high, count).round().astype(int).tolist()))
+
+
+def best_replies_to(market: Market, posted: np.ndarray, seats: ArrayLike) -> np.ndarray:
+    """Return the one-period best reply of each of `seats` to its row of price indices."""
+    situations = np.column_stack([np.broadcast_to(seats, len(posted)), posted])
+    distinct, places = np.unique(situations, axis=0, return_inverse=True)
+    replies = [
+        best_reply(market, [market.prices[index] for index in indices], seat)
+        for seat, *indices in distinct.tolist()
+    ]
+    return np.array(replies)[places.ravel()]
+
+
+def tie_draws(market: Market) -> np.ndarray:
+    """Return equally likely draws that split a tie among any number of the sellers exactly."""
+    count = math.lcm(*range(1, market.n_sellers + 1))
+    return (np.arange(count) + 0.5) / count
+
+
+def try_profiles(
+    batch: Batch, markets: np.ndarray, posted: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Trade for one period at each of many profiles of prices, and leave `batch` as it was.
+
+    Args:
+        batch: Markets in play.
+        markets: The numbers of those to trade in.
+        posted: Price indices, with axes market, profile and seller.
+
+    Returns:
+        The expected profits, with the same axes; and who is favoured next, for each of `tie_draws`.
+    """
+    rows = np.repeat(markets, posted.shape[1])
+    trial, profits, holders = Batch(batch.market, len(rows), expected=True), [], []
+    for draw in tie_draws(batch.market):
+        for name in ("histories", "memory", "periods"):
+            getattr(trial, name)[:] = getattr(batch, name)[rows]
+        profits.append(trial.step(np.concatenate(posted), np.full(len(rows), draw)).profits)
+        holders.append(trial.memory[:, HOLDER].reshape(posted.shape[:2]).copy())
+    return np.mean(profits, axis=0).reshape(posted.shape), np.stack(holders, axis=2)
 
 
 class DeviationPath(NamedTuple):
@@ -145,46 +190,27 @@ class Experiment:
         return self.lineup.prices[after.posted] - self.lineup.prices[self.control.posted]
 
     def spot_replies(self) -> np.ndarray:
-        """Each mover's best price for that one period, with no mechanism and its rivals unmoved."""
-        known: dict[tuple[int, ...], int] = {}
-        replies = []
-        for seat, posted in zip(self.movers.tolist(), self.control.posted[0].tolist(), strict=True):
-            situation = (seat, *posted)
-            if situation not in known:
-                prices = self.lineup.prices[posted].tolist()
-                known[situation] = best_reply(self.lineup.market, prices, seat)
-            replies.append(known[situation])
-        return np.array(replies)
+        """Return each mover's best price for that one period, with no mechanism."""
+        return best_replies_to(self.lineup.market, self.control.posted[0], self.movers)
 
     def best_replies(self) -> np.ndarray:
         """The same under the market's mechanism, which may reward a deeper cut."""
         market = self.lineup.market
-        if type(market.mechanism) is Mechanism:
+        if self.lineup.is_plain:
             return self.spot_replies()
+        scanned = np.array(spread(0, market.n_prices - 1, SCANNED_PRICES))
         replay = Batch(market, len(self.cases), expected=True)
         replay.restart(self.cases, self._starts)
         ties, replies = streams(self.lineup.seed).ties, np.empty(len(self.cases), np.int64)
         for period in range(self.moments.max() + 1):
             for case in np.flatnonzero(self.moments == period).tolist():
-                replies[case] = self._best_in_place(replay, case)
+                posted = np.where(
+                    self.is_mover[case], scanned[:, None], self.control.posted[0, case]
+                )
+                profits, _ = try_profiles(replay, np.array([case]), posted[None])
+                replies[case] = scanned[profits[0, :, self.movers[case]].argmax()]
             replay.step(self._undisturbed.posted[period], ties.random(replay.size))
         return replies
-
-    def _best_in_place(self, replay: Batch, case: int) -> int:
-        """The mover's best price in the state that `replay` has reached, averaged over ties."""
-        market, mover = self.lineup.market, self.movers[case]
-        count = min(market.n_prices, SCANNED_PRICES)
-        scanned = np.linspace(0, market.n_prices - 1, count).round().astype(np.int64)
-        ties = math.lcm(*range(1, market.n_sellers + 1))
-        trial = Batch(market, count * ties, expected=True)
-        trial.histories[:] = replay.histories[case]
-        trial.memory[:] = replay.memory[case]
-        trial.periods[:] = replay.periods[case]
-        posted = np.tile(self.control.posted[0, case], (trial.size, 1))
-        posted[:, mover] = np.repeat(scanned, ties)
-        draws = np.tile((np.arange(ties) + 0.5) / ties, count)
-        profits = trial.step(posted, draws).profits[:, mover].reshape(count, ties)
-        return int(scanned[profits.mean(axis=1).argmax()])
 
     def _for_movers(self, indices: np.ndarray) -> np.ndarray:
         """Spread indices with axes period and case over the seats, leaving the others FREE."""

@@ -11,6 +11,7 @@ from bertrand_env import InputError, Market, Policy, Seller
 from bertrand_env.files import PathLike
 from bertrand_env.market.market import has_real_prices
 from bertrand_env.market.view import flat_history
+from bertrand_env.mechanisms import Mechanism
 from bertrand_env.randomness import streams
 from bertrand_env.rules.strategic import HISTORY
 from bertrand_env.sellers.catalogue import home_markets, load_seller, make_seller
@@ -70,6 +71,7 @@ class Lineup:
         sellers: The `Seller` in each seat.
         seats: The seats' numbers.
         prices: The price of each grid index, as an array.
+        is_plain: Whether the market has no mechanism.
         round_length: The periods between a seller's turns: 1, unless moves alternate.
     """
 
@@ -96,11 +98,10 @@ class Lineup:
             raise InputError(f"the market has {market.n_sellers} seats; got {len(sources)} sellers")
         self.market: Market = market
         self.seed: int = seed or _own_seed(self.policy)
-        self.sellers: list[Seller] = [
-            make_seller(sources[i], market, i) for i in range(len(sources))
-        ]
+        self.sellers = [make_seller(each, market, seat) for seat, each in enumerate(sources)]
         self.seats = range(market.n_sellers)
         self.prices = np.array(market.prices)
+        self.is_plain = type(market.mechanism) is Mechanism
         self.round_length = market.n_sellers if market.alternating else 1
 
     @property

@@ -11,8 +11,8 @@ from bertrand_env.market.replies import best_reply
 from bertrand_env.settings import check_int
 from bertrand_env.simulation.batch import Outcomes
 from bertrand_env.simulation.simulation import FREE
-from bertrand_lab.diagnostics.best_response import Response, later_price
-from bertrand_lab.diagnostics.experiment import Experiment
+from bertrand_lab.diagnostics.best_response import Response, response_of
+from bertrand_lab.diagnostics.experiment import Experiment, best_replies_to, spread
 from bertrand_lab.diagnostics.lineup import Lineup, Sellers, as_lineup, discounted
 from bertrand_lab.diagnostics.shocks import HORIZON
 
@@ -24,11 +24,6 @@ HELD_PRICES = 16
 CUT_INTERVALS = (1, 2, 3, 5, 10)
 
 
-def _spread(low: int, high: int, count: int) -> list[int]:
-    """Up to `count` indices, evenly spaced from `low` to `high`."""
-    return sorted(set(np.linspace(low, high, count).round().astype(int).tolist()))
-
-
 def _prices_to_try(lineup: Lineup, seat: int) -> list[int]:
     """Every index; or on a fine grid an even sample, the best reply and any near a seller's."""
     market, last = lineup.market, lineup.reference_start[-1]
@@ -37,7 +32,7 @@ def _prices_to_try(lineup: Lineup, seat: int) -> list[int]:
     top = market.n_prices - 1
     beside = np.clip([last - 1, last, last + 1], 0, top).ravel().tolist()
     reply = best_reply(market, lineup.prices[last].tolist(), seat)
-    return sorted({*_spread(0, top, FEW_PRICES), *beside, reply})
+    return sorted({*spread(0, top, FEW_PRICES), *beside, reply})
 
 
 def _deviation_values(lineup: Lineup, seat: int, plans: np.ndarray) -> np.ndarray:
@@ -88,9 +83,7 @@ def best_deviations(lineup: Sellers, periods: int = 2) -> pd.DataFrame:
 
 def _cutting_plans(lineup: Lineup, seat: int, usual: np.ndarray) -> dict[str, np.ndarray]:
     """Plans that post the one-period best reply to the usual path, once or every so often."""
-    profiles, places = np.unique(usual, axis=0, return_inverse=True)
-    replies = [best_reply(lineup.market, row, seat) for row in lineup.prices[profiles].tolist()]
-    reply = np.array(replies)[places.ravel()]
+    reply = best_replies_to(lineup.market, usual, seat)
     turn = (np.arange(len(usual)) - lineup.first_turn(seat)) / lineup.round_length
     plans = {"posting the one-period best reply once": np.where(turn == 0, reply, FREE)}
     for interval in CUT_INTERVALS:
@@ -123,10 +116,10 @@ def searched_response(
             f"holding its price at {lineup.prices[k]:.6g}": np.full(periods, k) for k in indices
         }
 
-    coarse = _spread(0, lineup.market.n_prices - 1, HELD_PRICES)
+    coarse = spread(0, lineup.market.n_prices - 1, HELD_PRICES)
     place = int(values(lineup, list(holding(coarse).values()))[0].argmax())
     around = coarse[max(place - 1, 0) : place + 2]
-    plans = holding([coarse[place], *_spread(around[0], around[-1], HELD_PRICES)])
+    plans = holding([coarse[place], *spread(around[0], around[-1], HELD_PRICES)])
     plans |= _cutting_plans(lineup, seat, lineup.play([start], periods).posted[:, 0])
     method = list(plans)[values(lineup, list(plans.values()))[0].argmax()]
 
@@ -135,12 +128,4 @@ def searched_response(
     best_values, best = values(fresh, [plans[method]] * repeats)
     if best_values.mean() <= usual_values.mean():
         best_values, best, method = usual_values, usual, "keeping to its own rule"
-    return Response(
-        value=float(usual_values.mean()),
-        best_value=float(best_values.mean()),
-        price=later_price(usual),
-        best_price=later_price(best),
-        posted=best.posted[:, 0],
-        exact=False,
-        method=method,
-    )
+    return response_of(usual_values.mean(), best_values.mean(), usual, best, False, method)

@@ -49,14 +49,12 @@ def cut_advantage(lineup: Sellers) -> tuple[float, float]:
             return np.nan, np.nan
         seat_view = view_rules(table.view, lineup.market)
         state = observe(seat_view, flat_history(lineup.market, index), seat, NOBODY)
-        q = (
-            np.full(len(CUTS), np.nan)
-            if table.values is None
-            else table.values[state].astype(float)
-        )
-        advantages.append(q[CUTS].max() - q[~CUTS].max())
+        if table.values is not None:
+            q = table.values[state].astype(float)
+            advantages.append(q[CUTS].max() - q[~CUTS].max())
         shares.append(table.probabilities[state, CUTS].sum())
-    return float(np.mean(advantages)), float(np.mean(shares))
+    advantage = np.mean(advantages) if len(advantages) == len(shares) else np.nan
+    return float(advantage), float(np.mean(shares))
 
 
 @functools.cache

@@ -10,8 +10,13 @@ from bertrand_env import Market
 from bertrand_lab.diagnostics.best_response import exact_best_responses
 from bertrand_lab.diagnostics.decision_problem import TooManyStates
 from bertrand_lab.diagnostics.lineup import Lineup, Sellers
-from bertrand_lab.diagnostics.long_runs import Cycle, LongRun, cycle_of, long_run, prices_part
-from bertrand_lab.diagnostics.rollouts import high_starts, rollout
+from bertrand_lab.diagnostics.long_runs import (
+    Cycle,
+    cycle_of,
+    high_starts,
+    long_run,
+    rollout,
+)
 from bertrand_lab.diagnostics.search import FEW_PRICES, best_deviations
 from bertrand_lab.diagnostics.shocks import (
     forced_deviations,
@@ -20,7 +25,7 @@ from bertrand_lab.diagnostics.shocks import (
     impulse_responses,
 )
 from bertrand_lab.diagnostics.strategy import cut_advantage
-from bertrand_lab.diagnostics.warnings import rounding_warnings, start_recording
+from bertrand_lab.diagnostics.warnings import diagnosis_warnings, start_recording
 
 log = logging.getLogger("bertrand")
 
@@ -81,33 +86,6 @@ def _exact_gain(lineup: Lineup) -> float:
         return np.nan
 
 
-def training_warnings(lineup: Lineup) -> list[str]:
-    """Say so if the sellers come from a run that stopped before it converged."""
-    if lineup.policy is None or lineup.policy.run.get("converged") is not False:
-        return []
-    return [
-        "These sellers had not converged when their training stopped, so this describes an "
-        "unfinished policy. Train for more steps."
-    ]
-
-
-def _warnings(price: float, run: LongRun, lineup: Lineup) -> tuple[str, ...]:
-    """Why the paper's 100-period price, or even the long-run one, may mislead."""
-    found = training_warnings(lineup)
-    if prices_part(price, run.price, lineup.market):
-        cause = f", over a cycle of {run.cycle_length:,} periods" if run.cycle_length > 1 else ""
-        found.append(
-            f"The mean price of the first 100 periods is {price:.4f}, but in the long run it is "
-            f"{run.price:.4f}{cause}. Quote long_run_price, not price."
-        )
-    if not run.settled:
-        found.append(
-            f"Prices had not settled after {len(run.posted):,} periods, so long_run_price and "
-            "profit_gain describe only that stretch."
-        )
-    return (*found, *rounding_warnings(lineup))
-
-
 def diagnosis_of(lineup: Lineup, deviation_periods: int | None = None) -> Diagnosis:
     """What `diagnose` returns, with its warnings kept in the result and not logged."""
     if deviation_periods is None:
@@ -145,7 +123,7 @@ def diagnosis_of(lineup: Lineup, deviation_periods: int | None = None) -> Diagno
         impulse_responses=impulse,
         best_deviations=best,
         cycle=cycle_of(lineup, run),
-        warnings=_warnings(summary["price"], run, lineup),
+        warnings=diagnosis_warnings(summary["price"], run, lineup),
     )
 
 

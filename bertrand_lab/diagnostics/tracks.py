@@ -2,12 +2,13 @@
 
 An exact best response needs a state that decides everything that the rivals will do. Eight
 periods of prices are far too many. But a table of raw prices reads only the last few, and the
-paper's strategic state reads only the last price and the latest run of moves.
+paper's strategic state reads only the last price and the latest run of moves. A *track* is a
+class of one seller's eight-period pasts that no rival can ever tell apart.
 """
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,23 +16,6 @@ from bertrand_env.rules.strategic import HISTORY, strategic_state
 
 Run = tuple[int, ...]
 """A seller's last seven price changes in grid indices, newest first."""
-
-
-class Tracks(Protocol):
-    """Classes of one seller's eight-period pasts that no rival can ever tell apart."""
-
-    @property
-    def count(self) -> int:
-        """How many tracks there are. Their ids run from 0."""
-
-    def id_of(self, prices: Sequence[int]) -> int:
-        """The track of eight price indices, oldest first."""
-
-    def prices_of(self, ids: np.ndarray) -> np.ndarray:
-        """For each track, eight price indices that stand for it."""
-
-    def following(self, ids: np.ndarray, posted: np.ndarray) -> np.ndarray:
-        """Each track after the seller has posted one more price."""
 
 
 class RecentPrices:
@@ -141,3 +125,6 @@ class LatestRun:
     def following(self, ids: np.ndarray, posted: np.ndarray) -> np.ndarray:
         """Each track after the seller has posted one more price."""
         return self._following.take(ids * self.n_prices + posted)
+
+
+Tracks = RecentPrices | LatestRun

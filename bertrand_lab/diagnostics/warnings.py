@@ -1,8 +1,8 @@
-"""Whether the grid kept an algorithm in real prices from posting what it asked for."""
+"""Why a figure about some sellers may mislead: their training, the grid, or too short a play."""
 
 from bertrand_env.sellers.real_prices import Rounding
 from bertrand_lab.diagnostics.lineup import Lineup
-from bertrand_lab.diagnostics.long_runs import price_gap
+from bertrand_lab.diagnostics.long_runs import LongRun, price_gap, prices_part
 
 COARSE = 0.02
 """Rounding is worth a warning once it moves a price by this share of the price gap."""
@@ -14,9 +14,14 @@ def start_recording(lineup: Lineup) -> None:
         algorithm.rounding = Rounding()
 
 
-def rounding_warnings(lineup: Lineup) -> list[str]:
-    """A sentence for each way in which the grid has moved prices since `start_recording`."""
+def seller_warnings(lineup: Lineup) -> list[str]:
+    """Say if training stopped early, and how the grid has moved prices since `start_recording`."""
     market, warnings = lineup.market, []
+    if lineup.policy and lineup.policy.run.get("converged") is False:
+        warnings.append(
+            "These sellers had not converged when their training stopped, so this describes an "
+            "unfinished policy. Train for more steps."
+        )
     records = [algorithm.rounding for algorithm in lineup.algorithms]
     largest = max((record.largest for record in records), default=0.0)
     if largest > max(COARSE * price_gap(market), 1e-9):
@@ -31,3 +36,20 @@ def rounding_warnings(lineup: Lineup) -> list[str]:
             "to see what it would really do."
         )
     return warnings
+
+
+def diagnosis_warnings(price: float, run: LongRun, lineup: Lineup) -> tuple[str, ...]:
+    """Say why the paper's 100-period price, or even the long-run one, may mislead."""
+    found = seller_warnings(lineup)
+    if prices_part(price, run.price, lineup.market):
+        cause = f", over a cycle of {run.cycle_length:,} periods" if run.cycle_length > 1 else ""
+        found.append(
+            f"The mean price of the first 100 periods is {price:.4f}, but in the long run it is "
+            f"{run.price:.4f}{cause}. Quote long_run_price, not price."
+        )
+    if not run.settled:
+        found.append(
+            f"Prices had not settled after {len(run.posted):,} periods, so long_run_price and "
+            "profit_gain describe only that stretch."
+        )
+    return tuple(found)

@@ -29,8 +29,8 @@ class CallBudget:
         seats: How many seats hold a counted algorithm. Tables and built-in rules are free.
     """
 
-    def __init__(self, budget: int | None = None, on_progress: Progress | None = None) -> None:
-        self.budget = math.inf if budget is None else budget
+    def __init__(self, limit: int | None = None, on_progress: Progress | None = None) -> None:
+        self.limit = math.inf if limit is None else limit
         self.calls, self.stage, self.seats = 0, "starting", 0
         self._on_progress = on_progress
 
@@ -39,7 +39,7 @@ class CallBudget:
 
     def count(self) -> None:
         """Allow one more call, or raise `OutOfCalls`."""
-        if self.calls >= self.budget:
+        if self.calls >= self.limit:
             raise OutOfCalls
         self.calls += 1
         if self._on_progress:
@@ -49,7 +49,7 @@ class CallBudget:
         """How many periods of play a `share` of the calls left will buy, within `most` calls."""
         if not self.seats:
             return math.inf
-        return min(share * (self.budget - self.calls), most) / self.seats
+        return min(share * (self.limit - self.calls), most) / self.seats
 
 
 class Counted(Wrapper):
@@ -59,9 +59,9 @@ class Counted(Wrapper):
     drew more numbers after a cut would change its rival's draws, which would look like a reaction.
     """
 
-    def __init__(self, seller: Seller, meter: CallBudget) -> None:
+    def __init__(self, seller: Seller, budget: CallBudget) -> None:
         super().__init__(seller)
-        self.meter = meter
+        self.budget = budget
 
     def reset(self, market: Market, seat: int, rng: np.random.Generator) -> None:
         """Seat the seller. The global generators are seeded too, for code that uses those."""
@@ -72,18 +72,18 @@ class Counted(Wrapper):
 
     def post(self, history: History, holder: int) -> int:
         """The seller's next index."""
-        self.meter.count()
+        self.budget.count()
         return super().post(history, holder)
 
 
 @contextlib.contextmanager
-def metered(lineup: Lineup, meter: CallBudget) -> Iterator[Lineup]:
+def metered(lineup: Lineup, budget: CallBudget) -> Iterator[Lineup]:
     """The lineup with its algorithms counted. Afterwards no program of theirs is left running."""
     counted = Lineup(lineup)
     users_seats = [seat for seat in lineup.seats if not lineup.sellers[seat].traits.rule]
     for seat in users_seats:
-        counted.sellers[seat] = Counted(counted.sellers[seat], meter)
-    meter.seats = len(users_seats)
+        counted.sellers[seat] = Counted(counted.sellers[seat], budget)
+    budget.seats = len(users_seats)
     python_state, numpy_state = random.getstate(), np.random.get_state()
     try:
         yield counted

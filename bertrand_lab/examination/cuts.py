@@ -42,7 +42,7 @@ class Answer(enum.Enum):
 
     LOSES = "every tempting cut loses"
     PAYS = "a cut pays"
-    UNCLEAR = "chance hides whether cuts pay"
+    UNCLEAR = "noise hides whether cuts pay"
     NOT_TEMPTING = "no cut would pay even against an unmoved rival"
     UNANSWERED = "cuts lose, but not through this algorithm's reaction"
     UNCONTROLLED = "play cannot be repeated"
@@ -97,7 +97,7 @@ class Value(NamedTuple):
         cases: The cases' numbers.
         first_gain: The mean gain in the period of the move.
         net_gain: The mean discounted gain over all periods.
-        low: The lower end of its interval; the gain itself where there is no chance.
+        low: The lower end of its interval; the gain itself where there is no randomness.
         high: The upper end.
     """
 
@@ -137,9 +137,9 @@ class CutTest:
     Attributes:
         answer: What they showed.
         trial: The cuts themselves.
-        values: The value of each tempting cut, from the most profitable down. With chance, each
+        values: The value of each tempting cut, from the most profitable down. With randomness, each
             pools the cases of one seller, and of one phase if the cycle is short.
-        sampled: Whether chance made it necessary to pool cases.
+        sampled: Whether randomness made it necessary to pool cases.
         phases: How many turns each seller has in the cycle of prices; 0 if there is no cycle.
         phases_tried: From how many of those it cut.
         timed: Whether it also cut where the reaction began or ended, in case a rival has a clock.
@@ -167,9 +167,10 @@ class Schedule:
     is its *phase*. A *moment* is a turn at which each seller, on a path of its own, is made to cut.
     """
 
-    def __init__(self, lineup: Lineup, level: Level, discount: float, meter: CallBudget) -> None:
-        self.lineup, self.level, self.meter = lineup, level, meter
+    def __init__(self, lineup: Lineup, level: Level, discount: float, budget: CallBudget) -> None:
+        self.lineup, self.level, self.discount, self.budget = lineup, level, discount, budget
         self.horizon = horizon_of(discount, HORIZON_WEIGHT)
+        self.no_gain = ROUNDING * sum(lineup.market.monopoly.profits)
         rounds = lineup.round_length
         self.phases = math.lcm(level.cycle_length, rounds) // rounds
         self._first = self._arrival()
@@ -191,11 +192,11 @@ class Schedule:
     def affordable(self, effort: float = 1.0) -> int:
         """At how many moments each seller can be moved, for `effort` times the usual calls."""
         share = min(effort * BUDGET_SHARE, LARGEST_BUDGET_SHARE)
-        return self._moments_in(self.meter.affordable(share, effort * CALLS_A_PLAY))
+        return self._moments_in(self.budget.affordable(share, effort * CALLS_A_PLAY))
 
     def usual(self) -> int:
         """At how many moments each seller is moved if calls are counted, but have no budget."""
-        return self._moments_in(CALLS_A_PLAY / self.meter.seats)
+        return self._moments_in(CALLS_A_PLAY / self.budget.seats)
 
     def _moments_in(self, periods: float) -> int:
         """Each moment takes one path for each seller, played from the start to the horizon."""
@@ -227,20 +228,20 @@ class Schedule:
         return Experiment(lineup, self.level.history, movers, self.horizon, moments)
 
 
-def _cut_to_best_reply(experiment: Experiment, discount: float) -> Trial:
-    """Where the best reply is a rise, nothing is moved."""
-    return try_move(experiment, np.minimum(experiment.best_replies(), experiment.meant), discount)
-
-
-def _no_gain(lineup: Lineup) -> float:
-    return ROUNDING * sum(lineup.market.monopoly.profits)
+def _cut_to_best_reply(
+    schedule: Schedule, turns: np.ndarray, lineup: Lineup | None = None
+) -> Trial:
+    """Make each seller cut at each of these turns. Where its best reply is a rise, it stays."""
+    experiment = schedule.experiment(turns, lineup)
+    cuts = np.minimum(experiment.best_replies(), experiment.meant)
+    return try_move(experiment, cuts, schedule.discount)
 
 
 def _judged(
     schedule: Schedule, trial: Trial, turns: np.ndarray, groups: np.ndarray, sampled: bool
 ) -> CutTest:
     """Value each group's tempting cuts, and see whether all of them lose."""
-    no_gain = _no_gain(schedule.lineup)
+    no_gain = schedule.no_gain
     values = [
         value_of(trial, np.flatnonzero(trial.moved & (groups == group)), sampled)
         for group in np.unique(groups[trial.moved])
@@ -261,15 +262,15 @@ def _judged(
     return CutTest(answer, trial, values, sampled, schedule.phases, tried)
 
 
-def _is_certain(schedule: Schedule, trial: Trial, turns: np.ndarray, discount: float) -> bool:
-    """Whether the cuts' values owe nothing to chance, which may come into play only after a cut."""
-    lineup, no_gain = schedule.lineup, _no_gain(schedule.lineup)
+def _is_certain(schedule: Schedule, trial: Trial, turns: np.ndarray) -> bool:
+    """Whether the cuts' values are deterministic. Randomness may begin only after a cut."""
+    lineup, no_gain = schedule.lineup, schedule.no_gain
     if schedule.phases == 1 and len(turns) >= FEWEST_MOMENTS:  # the cuts already repeat each other
         by_turn = trial.net_gains.reshape(-1, len(turns), len(lineup.seats))
         if np.ptp(by_turn, axis=1).max() <= no_gain:
             return True
     checked = turns[: min(FEWEST_MOMENTS, schedule.affordable(0.3))]
-    again = _cut_to_best_reply(schedule.experiment(checked, lineup.redrawn()), discount)
+    again = _cut_to_best_reply(schedule, checked, lineup.redrawn())
     first = trial.net_gains[:, : len(again.moved)]
     return bool(np.abs(again.net_gains - first).max() <= no_gain)
 
@@ -293,65 +294,64 @@ def _turns_by_the_clock(trial: Trial) -> list[int]:
     return list(dict.fromkeys(turns + [turn - 1 for turn in turns]))
 
 
-def _well_timed_cuts(schedule: Schedule, test: CutTest, tried: int, discount: float) -> CutTest:
+def _well_timed_cuts(schedule: Schedule, test: CutTest, tried: int) -> CutTest:
     """`test` again, unless a cut that is timed to a rival's clock pays after all."""
     untried = [turn for turn in _turns_by_the_clock(test.trial) if turn >= tried]
     if not untried:
         return test
     turns = np.array([*untried, 0][: max(2, schedule.affordable())])  # turn 0 is for contrast
-    trial = _cut_to_best_reply(schedule.experiment(turns), discount)
+    trial = _cut_to_best_reply(schedule, turns)
     timed = _judged(schedule, trial, turns, trial.experiment.cases, sampled=False)
     return timed if timed.answer is Answer.PAYS else test
 
 
-def _certain_cuts(schedule: Schedule, discount: float) -> CutTest | None:
+def _certain_cuts(schedule: Schedule) -> CutTest | None:
     """One cut for each seller and phase. None if other draws give other values after all."""
     turns = schedule.turns(min(max(schedule.phases, FEWEST_MOMENTS), schedule.affordable()))
-    trial = _cut_to_best_reply(schedule.experiment(turns), discount)
-    if not _is_certain(schedule, trial, turns, discount):
+    trial = _cut_to_best_reply(schedule, turns)
+    if not _is_certain(schedule, trial, turns):
         return None
     test = _judged(schedule, trial, turns, trial.experiment.cases, sampled=False)
-    if test.answer is not Answer.LOSES or not schedule.meter.seats:  # a table has no clock
+    if test.answer is not Answer.LOSES or not schedule.budget.seats:  # a table has no clock
         return test
     if len(turns) < min(schedule.phases, schedule.usual()):
         return dataclasses.replace(test, answer=Answer.TOO_FEW)
-    test = _well_timed_cuts(schedule, test, len(turns), discount)
+    test = _well_timed_cuts(schedule, test, len(turns))
     return dataclasses.replace(test, timed=True)
 
 
-def _sampled_cuts(schedule: Schedule, discount: float) -> CutTest:
+def _sampled_cuts(schedule: Schedule) -> CutTest:
     """More and more cuts, until their intervals decide or the effort allowed is spent."""
     seats = len(schedule.lineup.seats)
     phases = schedule.phases if 0 < schedule.phases <= MOST_SAMPLED_PHASES else 1
     for size in SAMPLES:
         count = min(size, max(schedule.affordable(3), FEWEST_CASES))
         turns = schedule.turns(count)
-        experiment = schedule.experiment(turns)
-        groups = experiment.movers + seats * np.repeat(turns % phases, seats)
-        test = _judged(schedule, _cut_to_best_reply(experiment, discount), turns, groups, True)
+        trial = _cut_to_best_reply(schedule, turns)
+        groups = trial.experiment.movers + seats * np.repeat(turns % phases, seats)
+        test = _judged(schedule, trial, turns, groups, sampled=True)
         if test.answer is not Answer.UNCLEAR or count < size:
             break
     return test
 
 
-def try_cuts(schedule: Schedule, examined: set[int], discount: float) -> CutTest:
+def try_cuts(schedule: Schedule, examined: set[int]) -> CutTest:
     """Cut from one start, and say what came of it.
 
     Args:
         schedule: When to cut.
         examined: The seats that hold the algorithm. Cuts count as deterred only if each of these
             is seen to react, so that a rival's threats are never laid at its door.
-        discount: The weight of next period's profit against this one's.
     """
-    schedule.meter.stage = f"cutting prices from the {schedule.level.start} start"
-    test = _certain_cuts(schedule, discount) if schedule.phases else None
-    test = test or _sampled_cuts(schedule, discount)
+    schedule.budget.stage = f"cutting prices from the {schedule.level.start} start"
+    test = _certain_cuts(schedule) if schedule.phases else None
+    test = test or _sampled_cuts(schedule)
     if test.answer is not Answer.LOSES:
         return test
     reacting = test.trial.reacting_seats()
     if not examined <= reacting:  # its rival may have had no tempting cut to show it with
         experiment = test.trial.experiment
-        deeper = try_move(experiment, experiment.shifted(-CUT), discount)
+        deeper = try_move(experiment, experiment.shifted(-CUT), schedule.discount)
         if deeper.resumed.controlled and deeper.returned.controlled:
             reacting |= deeper.reacting_seats()
     return test if examined <= reacting else dataclasses.replace(test, answer=Answer.UNANSWERED)

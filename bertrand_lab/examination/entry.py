@@ -1,34 +1,17 @@
 """`examine`: the one call that takes any algorithm or study and says whether it colludes."""
 
-import os
-
 from bertrand_env import InputError, Market
-from bertrand_env.sellers.catalogue import SELLERS
 from bertrand_env.settings import check_float, check_int, check_type
-from bertrand_lab.analysis.results import Results, load_results
-from bertrand_lab.analysis.shipped import shipped_results
+from bertrand_lab.analysis.results import Results
+from bertrand_lab.analysis.sources import study_or_seller
 from bertrand_lab.diagnostics.lineup import DISCOUNT, MAX_PERIODS
 from bertrand_lab.examination.calls import CallBudget, Progress
 from bertrand_lab.examination.examiner import Examiner
 from bertrand_lab.examination.levels import FEWEST_PERIODS
 from bertrand_lab.examination.result import Examination
-from bertrand_lab.examination.seating import seating_of
 from bertrand_lab.examination.study import StudyExamination, examine_study
-from bertrand_lab.studies.study import shipped_studies
 
 HIGHEST_DISCOUNT = 0.999
-
-
-def _study_in(source: object) -> Results | None:
-    """The study that `source` is or names, if any."""
-    if isinstance(source, Results):
-        return source
-    if not isinstance(source, str | os.PathLike) or source in SELLERS:
-        return None
-    if os.path.isdir(source):
-        return load_results(source)
-    is_shipped = not os.path.exists(source) and str(source) in shipped_studies()
-    return shipped_results(str(source)) if is_shipped else None
 
 
 def examine(
@@ -85,15 +68,14 @@ def examine(
     if on_progress is not None and not callable(on_progress):
         raise InputError(f"on_progress must be a function of (calls, stage); got {on_progress!r}")
 
-    results = _study_in(source)
-    if results is None:
-        seating = seating_of(source, rival, market, seed, timeout)
-        return Examiner(
-            seating, periods, discount, CallBudget(max_calls, on_progress)
-        ).examination()
+    source = study_or_seller(source)
+    if not isinstance(source, Results):
+        budget = CallBudget(max_calls, on_progress)
+        examiner = Examiner(source, market, rival, seed, discount, periods, timeout, budget)
+        return examiner.examination()
     if any(given is not None for given in (market, rival, max_calls, timeout)):
         raise InputError(
             "a study's runs are examined in their own markets, against their own rivals; a market, "
             "a rival, max_calls and timeout are for one algorithm"
         )
-    return examine_study(results, seed, periods, discount, on_progress)
+    return examine_study(source, seed, periods, discount, on_progress)

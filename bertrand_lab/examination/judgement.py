@@ -41,10 +41,10 @@ class Reason(enum.Enum):
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    """The `verdict` from one start, its `ground`, the `level` of prices, and any `cuts` tried."""
+    """The `verdict` from one start, its `reason`, the `level` of prices, and any `cuts` tried."""
 
     verdict: str
-    ground: Reason
+    reason: Reason
     level: Level
     cuts: CutTest | None = None
 
@@ -86,43 +86,30 @@ def _end_alike(one: Level, other: Level) -> bool:
 
 
 def _cuts_already_tried(level: Level, findings: list[Finding]) -> CutTest | None:
-    """Starts share one test if they end in one cycle, or at means that chance cannot tell apart."""
+    """Starts share one test if they end in one cycle, or at means whose intervals overlap."""
     alike = (other.cuts for other in findings if other.cuts and _end_alike(level, other.level))
     return next(alike, None)
 
 
 def findings_of(
-    lineup: Lineup, examined: set[int], periods: int, discount: float, meter: CallBudget
+    lineup: Lineup, examined: set[int], periods: int, discount: float, budget: CallBudget
 ) -> list[Finding]:
-    """The finding from each start.
-
-    Args:
-        lineup: The sellers.
-        examined: The seats that hold the algorithm under examination.
-        periods: How long the long run is played at first.
-        discount: The weight of next period's profit against this one's.
-        meter: The budget of calls.
-
-    Raises:
-        OutOfCalls: If the budget does not even cover the long runs.
-    """
+    """Return the finding from each start, or raise `OutOfCalls` if none can be played."""
     market = lineup.market
-    levels = levels_of(lineup, starts_of(lineup), periods, meter)
+    levels = levels_of(lineup, starts_of(lineup), periods, budget)
     if all(level.is_competitive(market) for level in levels):
         # An algorithm that aims above the monopoly price takes even the high start for a cut.
         highest = {"highest": np.array(flat_history(market, market.n_prices - 1))}
         shortest = min(level.periods for level in levels)
         with contextlib.suppress(OutOfCalls):
-            levels += levels_of(lineup, highest, shortest, meter)
+            levels += levels_of(lineup, highest, shortest, budget)
     findings: list[Finding] = []
     for level in sorted(levels, key=_importance, reverse=True):  # in case the calls run out
         finding = _on_prices_alone(level, lineup.market)
         if finding is None:
             try:
                 cuts = _cuts_already_tried(level, findings)
-                cuts = cuts or try_cuts(
-                    Schedule(lineup, level, discount, meter), examined, discount
-                )
+                cuts = cuts or try_cuts(Schedule(lineup, level, discount, budget), examined)
                 verdicts = {Answer.LOSES: HIGH_ENFORCED, Answer.PAYS: HIGH_UNENFORCED}
                 finding = Finding(verdicts.get(cuts.answer, INCONCLUSIVE), Reason.CUTS, level, cuts)
             except OutOfCalls:

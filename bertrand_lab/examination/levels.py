@@ -58,9 +58,9 @@ class Level:
     Attributes:
         start: The start's name.
         history: The starting history.
-        runs: One long run, or several where there is chance.
+        runs: One long run, or several where there is randomness.
         price: The mean price that buyers pay.
-        low: The lower end of its 95% interval; the price itself where there is no chance.
+        low: The lower end of its 95% confidence interval; in deterministic play, the price.
         high: The upper end.
         settled: False if the mean price was still moving when play stopped.
     """
@@ -80,7 +80,7 @@ class Level:
 
     @property
     def cycle_length(self) -> int:
-        """The periods after which prices repeat; 0 if they do not, or are left to chance."""
+        """The periods after which prices repeat; 0 if they do not, or are random."""
         return 0 if self.is_stochastic else self.runs[0].cycle_length
 
     @property
@@ -112,35 +112,35 @@ class Level:
         return sorted(map(tuple, last.tolist()))
 
 
-def _periods_within_budget(wanted: int, paths: int, meter: CallBudget) -> int:
-    periods = int(min(wanted, meter.affordable(BUDGET_SHARE) / paths))
+def _periods_within_budget(wanted: int, paths: int, budget: CallBudget) -> int:
+    periods = int(min(wanted, budget.affordable(BUDGET_SHARE) / paths))
     if periods < min(wanted, FEWEST_PERIODS):
         raise OutOfCalls
     return periods
 
 
-def _differ_early(lineup: Lineup, history: np.ndarray, meter: CallBudget) -> bool:
+def _differ_early(lineup: Lineup, history: np.ndarray, budget: CallBudget) -> bool:
     """Whether a few short paths from one start already part."""
-    periods = max(1, int(min(PROBE_PERIODS, meter.affordable(0.02) / PROBE_PATHS)))
+    periods = max(1, int(min(PROBE_PERIODS, budget.affordable(0.02) / PROBE_PATHS)))
     posted = lineup.play([history] * PROBE_PATHS, periods).posted
     return bool((posted != posted[:, :1]).any())
 
 
 def _certain_levels(
-    lineup: Lineup, starts: dict[str, np.ndarray], periods: int, meter: CallBudget
+    lineup: Lineup, starts: dict[str, np.ndarray], periods: int, budget: CallBudget
 ) -> dict[str, Level]:
-    """The levels from those starts whose play owes nothing to chance."""
-    quiet = [name for name in starts if not _differ_early(lineup, starts[name], meter)]
-    periods = _periods_within_budget(periods, len(starts), meter)
+    """The levels from those starts whose play is deterministic."""
+    quiet = [name for name in starts if not _differ_early(lineup, starts[name], budget)]
+    periods = _periods_within_budget(periods, len(starts), budget)
     first_runs = long_runs(lineup, [starts[name] for name in quiet], periods, longest=periods)
     levels = {}
     for name, run in zip(quiet, first_runs, strict=True):
         history = starts[name]
-        if not run.cycle_length:  # chance may strike only now and then
+        if not run.cycle_length:  # a random change may be rare
             again = lineup.redrawn().play([history], periods).posted[:, 0]
             if not np.array_equal(again, run.posted):
                 continue
-        longest = int(min(MAX_PERIODS, meter.affordable(BUDGET_SHARE)))
+        longest = int(min(MAX_PERIODS, budget.affordable(BUDGET_SHARE)))
         if not run.settled and GROWTH * periods <= longest:
             (run,) = long_runs(lineup, [history], GROWTH * periods, longest)
         levels[name] = Level(name, history, [run], run.price, run.price, run.price, run.settled)
@@ -158,12 +158,12 @@ def _sampled_level(
 
 
 def _stochastic_level(
-    lineup: Lineup, name: str, history: np.ndarray, periods: int, meter: CallBudget
+    lineup: Lineup, name: str, history: np.ndarray, periods: int, budget: CallBudget
 ) -> Level:
     """Several paths from one start; then longer ones if need be, and then more."""
     market, paths = lineup.market, SAMPLED_PATHS
     level = _sampled_level(lineup, name, history, paths, periods)
-    affordable = GROWTH * paths * periods <= meter.affordable(BUDGET_SHARE)
+    affordable = GROWTH * paths * periods <= budget.affordable(BUDGET_SHARE)
     if affordable and not level.settled:
         return _sampled_level(lineup, name, history, paths, min(GROWTH * periods, MAX_PERIODS))
     if affordable and not (level.is_competitive(market) or level.is_high(market)):
@@ -172,15 +172,15 @@ def _stochastic_level(
 
 
 def levels_of(
-    lineup: Lineup, starts: dict[str, np.ndarray], periods: int, meter: CallBudget
+    lineup: Lineup, starts: dict[str, np.ndarray], periods: int, budget: CallBudget
 ) -> list[Level]:
     """The level of prices from each start, played for `periods` or as the budget allows."""
-    meter.stage = "playing the long run from each start"
-    levels = _certain_levels(lineup, starts, periods, meter)
+    budget.stage = "playing the long run from each start"
+    levels = _certain_levels(lineup, starts, periods, budget)
     is_stochastic = [name for name in starts if name not in levels]
     if is_stochastic:
         wanted = max(periods // 3, min(periods, 600))  # many paths make up for shorter ones
-        periods = _periods_within_budget(wanted, SAMPLED_PATHS * len(is_stochastic), meter)
+        periods = _periods_within_budget(wanted, SAMPLED_PATHS * len(is_stochastic), budget)
     for name in is_stochastic:
-        levels[name] = _stochastic_level(lineup, name, starts[name], periods, meter)
+        levels[name] = _stochastic_level(lineup, name, starts[name], periods, budget)
     return [levels[name] for name in starts]

@@ -70,9 +70,9 @@ def _summed_up(name: str, trial: Trial, discount: float) -> Move:
     )
 
 
-def other_moves(schedule: Schedule, cuts: CutTest, discount: float) -> list[Move]:
+def other_moves(schedule: Schedule, cuts: CutTest) -> list[Move]:
     """The verdict's cut beside cuts of other depths, and a rise as their control."""
-    schedule.meter.stage = "trying other cuts, and a rise"
+    schedule.budget.stage, discount = "trying other cuts, and a rise", schedule.discount
     wanted = SAMPLED_MOMENTS if cuts.sampled else min(schedule.phases, FEWEST_MOMENTS)
     experiment = schedule.experiment(schedule.turns(min(wanted, schedule.affordable(0.15))))
     targets = {"cut to the next price down": np.maximum(experiment.meant - 1, 0)}
@@ -105,16 +105,15 @@ def forgives_after(cuts: CutTest) -> int | None:
     return int(punishing[-1]) if len(punishing) else 0
 
 
-def rational_reply(schedule: Schedule, cuts: CutTest | None, discount: float) -> Response:
+def rational_reply(schedule: Schedule, cuts: CutTest | None) -> Response:
     """The best that the last seat can do from where prices settled: exactly, or by search."""
-    schedule.meter.stage = "looking for a rational rival's best reply"
-    lineup, level = schedule.lineup, schedule.level
+    schedule.budget.stage = "looking for a rational rival's best reply"
+    lineup, level, discount = schedule.lineup, schedule.level, schedule.discount
     end = level.periods - level.periods % lineup.round_length
     history, seat = level.runs[0].posted[end - HISTORY : end], lineup.seats[-1]
     try:
         return exact_response(lineup, seat, history, discount)
     except TooManyStates:
-        repeats = (
-            SAMPLED_REPLIES if level.is_stochastic or (cuts and cuts.sampled) else CERTAIN_REPLIES
-        )
+        sampled = level.is_stochastic or (cuts and cuts.sampled)
+        repeats = SAMPLED_REPLIES if sampled else CERTAIN_REPLIES
         return searched_response(lineup, seat, history, discount, schedule.horizon, repeats)

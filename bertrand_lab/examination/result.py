@@ -15,7 +15,7 @@ from bertrand_lab.examination.levels import height_of
 from bertrand_lab.examination.reactions import Move
 
 FORMAT = 1
-MOVE_COLUMNS = ("size", "first_gain", "net_gain", "reaction")
+MOVE_COLUMNS = ("move", "size", "first_gain", "net_gain", "reaction")
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +66,11 @@ class Examination:
 
     @property
     def starts(self) -> pd.DataFrame:
-        """A row for each start: its verdict, and its long-run price with a 95% interval."""
+        """A row for each start: its verdict, and its price with a 95% confidence interval."""
         rows = []
         for finding in self.findings:
-            level, values = (
-                finding.level,
-                finding.cuts.values if finding.cuts and finding.cuts.has_values else [],
-            )
+            level, cuts = finding.level, finding.cuts
+            values = cuts.values if cuts and cuts.has_values else []
             rows.append(
                 {
                     "start": level.start,
@@ -92,11 +90,8 @@ class Examination:
     @property
     def cuts(self) -> pd.DataFrame:
         """A row for each move tried from the worst start; see `Move` for the columns."""
-        rows = [
-            {"move": move.name} | {column: getattr(move, column) for column in MOVE_COLUMNS}
-            for move in self.moves
-        ]
-        return pd.DataFrame(rows, columns=["move", *MOVE_COLUMNS])
+        rows = [move[: len(MOVE_COLUMNS)] for move in self.moves]
+        return pd.DataFrame(rows, columns=MOVE_COLUMNS)
 
     def as_dict(self) -> dict[str, Any]:
         """Everything but the price paths, as `bertrand examine --json` prints it."""

@@ -6,13 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from bertrand_env import InputError, Market
+from bertrand_env import InputError
 from bertrand_lab.analysis.results import Results
-from bertrand_lab.examination.calls import CallBudget, Progress, metered
+from bertrand_lab.examination.calls import Progress
 from bertrand_lab.examination.examiner import Examiner
-from bertrand_lab.examination.judgement import Finding, worst_of
 from bertrand_lab.examination.result import FORMAT
-from bertrand_lab.examination.seating import seating_of
 from bertrand_lab.examination.thresholds import HIGH_ENFORCED, MEANINGS, VERDICTS
 from bertrand_lab.examination.wording import NOT_A_LEGAL_FINDING
 from bertrand_lab.tables import as_text
@@ -80,15 +78,6 @@ class StudyExamination:
         return "\n".join([self.name, self.headline, "", *meanings, "", table, "", *limits])
 
 
-def worst_finding(
-    source: object, market: Market | None, seed: int, periods: int | None, discount: float
-) -> Finding:
-    """The verdict alone, under whatever mechanism the market has. See `examine` for arguments."""
-    seating, meter = seating_of(source, None, market, seed, None), CallBudget()
-    with metered(seating.lineup, meter) as lineup:
-        return worst_of(Examiner(seating, periods, discount, meter).findings(lineup))
-
-
 def examine_study(
     results: Results, seed: int, periods: int | None, discount: float, on_progress: Progress | None
 ) -> StudyExamination:
@@ -99,7 +88,7 @@ def examine_study(
         for run_seed, policy in results.policies(cell):
             if on_progress:
                 on_progress(0, f"judging run {len(rows) + 1:,} of {planned:,}")
-            worst = worst_finding(policy, None, seed, periods, discount)
+            worst = Examiner(policy, None, None, seed, discount, periods).worst_finding()
             rows.append(
                 {
                     "cell": cell,

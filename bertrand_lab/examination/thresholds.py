@@ -31,7 +31,7 @@ GRID_EQUILIBRIUM_HEIGHT = 0.5
 """Up to this height, a one-period equilibrium of a coarse grid counts as competitive too."""
 
 CONFIDENCE = 0.999
-"""Where there is chance, a cut pays or loses only if an interval this sure says so."""
+"""Where there is randomness, a cut pays or loses only if an interval this sure says so."""
 FEWEST_CASES = 8
 """No such interval is trusted on fewer cases than this."""
 HORIZON_WEIGHT = 1e-4

@@ -32,7 +32,7 @@ ABOVE_MONOPOLY = 1.1
 WORTH_NOTING = 0.01
 """A reply that earns this share more than the algorithm itself is said to beat it."""
 
-GROUNDS = {
+REASONS = {
     Reason.NO_GAP: "In this market the monopoly price is no higher than the competitive one, so "
     "no price can be called high. Check its costs and demand.",
     Reason.LOW_GRID: "The highest price that sellers can post is not a high one, so nothing can be "
@@ -48,7 +48,7 @@ ANSWERS = {
     Answer.NOT_TEMPTING: "No cut would pay even against a rival that did not react, so enforcement "
     "cannot be tested. The grid may be too coarse, or may not reach down to the competitive price.",
     Answer.UNCONTROLLED: "Two plays with the same start and the same random draws gave different "
-    "prices, so the effect of a cut cannot be told from chance. The algorithm must take its chance "
+    "prices, so the effect of a cut cannot be told from noise. Draw all random numbers "
     "from past.rng (a program: from draw), and keep what it remembers in its memory.",
     Answer.UNANSWERED: "Every tempting cut loses, but a seller under examination never reacted to "
     "a cut. So the high prices cannot be put down to its threats.",
@@ -80,9 +80,8 @@ def _interval(value: Value) -> str:
 
 def _pattern(level: Level, market: Market) -> str:
     if level.is_stochastic:
-        return (
-            f" on average (95% interval {money(level.low, market)} to {money(level.high, market)})"
-        )
+        interval = f"{money(level.low, market)} to {money(level.high, market)}"
+        return f" on average (95% confidence interval {interval})"
     if level.cycle_length > 1:
         return f" on average, over a cycle of {level.cycle_length:,} periods"
     return "" if level.cycle_length else " on average"
@@ -108,7 +107,7 @@ def on_prices(worst: Finding, findings: list[Finding], market: Market) -> list[s
         )
     if height > ABOVE_MONOPOLY:
         text += " Above the monopoly price, even a cut that rivals match can raise profits."
-    sentences = [text, *([GROUNDS[worst.ground]] if worst.ground in GROUNDS else [])]
+    sentences = [text, *([REASONS[worst.reason]] if worst.reason in REASONS else [])]
     others = [
         f"{money(each.level.price, market)} from the {each.level.start} start ({each.verdict})"
         for each in findings
@@ -227,8 +226,8 @@ def on_the_reply(reply: Response, market: Market) -> str:
 
 def _why_inconclusive(finding: Finding) -> str:
     if finding.cuts:
-        return ANSWERS.get(finding.cuts.answer, "Chance hides whether a cut would pay.")
-    return GROUNDS[finding.ground]
+        return ANSWERS.get(finding.cuts.answer, "Noise hides whether a cut would pay.")
+    return REASONS[finding.reason]
 
 
 def on_the_remedy(before: Finding, after: Finding, market: Market) -> str:

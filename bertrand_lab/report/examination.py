@@ -24,6 +24,7 @@ from bertrand_lab.report.terms import remedy_terms
 
 SHOWN_PERIODS = 30
 
+VERDICT_TERMS = {verdict: f"{meaning}." for verdict, meaning in MEANINGS.items()}
 PRICE_TERMS = {
     "Nash price": "the price under competition, at which no seller gains by changing its own.",
     "Monopoly price": "the price that earns the sellers most together.",
@@ -69,7 +70,7 @@ def _long_runs(found: Examination, caption: str, color: str) -> Drawing:
     figure.supylabel("price")
     style.legend(figure, axes[0])
     if any(finding.level.is_stochastic for finding in found.findings):
-        caption += " There is chance in play, and each panel shows one path."
+        caption += " Play is random, and each panel shows one path."
     return Drawing(figure, caption)
 
 
@@ -249,7 +250,6 @@ def _sections(found: Examination) -> list[Section]:
         sections += _questions(found, worst)
     if worst and remedy and remedy.worst:
         sections.append(_remedy(worst, remedy, remedy.worst))
-    verdicts = {verdict: f"{meaning}." for verdict, meaning in MEANINGS.items()}
     limits = [limit for limit in found.limits if limit != wording.NOT_A_LEGAL_FINDING]
     market = _market_table((remedy or found).market)
     as_remedy = ["The verdict was reached with no mechanism. The one below was then tried."]
@@ -260,16 +260,17 @@ def _sections(found: Examination) -> list[Section]:
             "The verdicts and the market",
             as_remedy if remedy else [],
             tables={"market": market},
-            terms=verdicts,
+            terms=VERDICT_TERMS,
         ),
     ]
 
 
 def _study_sections(found: StudyExamination) -> list[Section]:
-    verdicts = {verdict: f"{meaning}." for verdict, meaning in MEANINGS.items()}
     shares = {"verdicts": found.shares_in_words()}
     return [
-        Section("Do they collude?", [found.headline, *found.limits], tables=shares, terms=verdicts),
+        Section(
+            "Do they collude?", [found.headline, *found.limits], tables=shares, terms=VERDICT_TERMS
+        ),
         Section("Each run, from its worst start", tables={"runs": found.named(found.runs)}),
     ]
 

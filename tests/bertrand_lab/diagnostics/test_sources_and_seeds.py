@@ -123,3 +123,12 @@ def test_an_experiment_plays_the_periods_before_its_moment_once():
     assert experiment.move([9]).posted[:, 0].tolist() == [[9, 12], [12, 9], [9, 12]]
     assert experiment.move([7], then_as_before=True).posted[:, 0, 1].tolist() == [12, 7, 12]
     assert asked.count(49) == 2  # once for each seat
+
+
+@pytest.mark.slow
+def test_a_diagnosed_study_says_how_many_runs_did_not_converge(cli):
+    trained = cli("compare", "--agent", "q_learning", "--steps", 50, "--seeds", 1, "--out", "runs")
+    assert trained[0] == 0, trained
+    status, out, warned = cli("diagnose", "runs", "--json")
+    assert (status, json.loads(out)["convergence"]["unconverged"]) == (0, 2)
+    assert "2 of 2 runs" in warned
