@@ -10,9 +10,13 @@ from typing import Any, TypeVar
 _T = TypeVar("_T")
 
 
-def deep_copy(value: _T, shared: Iterable[object] = ()) -> _T:
-    """Return a deep copy of `value`, which shares the standard streams and the `shared` objects."""
-    memo = {id(each): each for each in (sys.stdin, sys.stdout, sys.stderr, *shared)}
+def deep_copy(value: _T, shared: Iterable[object] = (), memo: dict[int, Any] | None = None) -> _T:
+    """Return a deep copy of `value`, which shares the standard streams and the `shared` objects.
+
+    `memo` is that of `copy.deepcopy`: it maps the id of each original to its copy.
+    """
+    memo = {} if memo is None else memo
+    memo |= {id(each): each for each in (sys.stdin, sys.stdout, sys.stderr, *shared)}
     with _detaching_tensors():
         return copy.deepcopy(value, memo)
 

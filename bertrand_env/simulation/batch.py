@@ -141,7 +141,7 @@ class Batch:
     def __init__(
         self, market: Market, size: int, expected: bool = False, with_surplus: bool = True
     ) -> None:
-        self.market, self.size = market, size
+        self.market, self.size, self._ledger = market, size, (expected, with_surplus)
         self.version = (version_of(market.mechanism.start), version_of(market.mechanism.allocate))
         self.histories = np.zeros((size, HISTORY, market.n_sellers), np.int64)
         self.memory = np.zeros((size, market.mechanism.memory_size()), np.int64)
@@ -159,6 +159,13 @@ class Batch:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_advance_all": None}
+
+    def copies(self, markets: np.ndarray) -> "Batch":
+        """Return a new batch with a copy of each of these markets, as it stands now."""
+        twin = Batch(self.market, len(markets), *self._ledger)
+        twin.histories[:], twin.memory[:] = self.histories[markets], self.memory[markets]
+        twin.periods[:] = self.periods[markets]
+        return twin
 
     def restart(self, which: np.ndarray, histories: ArrayLike, first_mover: ArrayLike = 0) -> None:
         """Open a new episode in the markets numbered `which`."""

@@ -1,7 +1,9 @@
 """Sellers playing many markets at once, in a simulation that can fork."""
 
+import copy
 import functools
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -87,6 +89,24 @@ class BatchSeller:
             profits = outcomes.profits[:, self.seat].tolist()
             for seller, quantity, profit in zip(self.clones, quantities, profits, strict=True):
                 seller.record_sales(quantity, profit)
+
+    def fork(
+        self, batch: Batch, markets: np.ndarray, rng: np.random.Generator, salts: list[int]
+    ) -> "BatchSeller":
+        """Return a copy for `batch`, with its memory of these `markets` and `rng` to draw from.
+
+        With `salts`, one for each market, any generator that a clone owns takes a new course.
+        """
+        twin = copy.copy(self)
+        twin.batch, twin._rng, twin._memories, twin.clones = batch, rng, self._memories[markets], []
+        for place, m in enumerate(markets if self.clones else ()):
+            copies = {id(self._rng): rng}
+            twin.clones.append(deep_copy(self.clones[m], shared_models(self.clones[m]), copies))
+            for own in copies.values() if salts else ():
+                if isinstance(own, np.random.Generator) and own is not rng:
+                    bits: Any = own.bit_generator
+                    bits.state = type(bits)([bits.random_raw(), salts[place]]).state
+        return twin
 
 
 @functools.cache
@@ -189,15 +209,25 @@ class Simulation:
         loop(batch.state, params, draws, self.rngs.ties.random((periods, size)), out)
         return Outcomes(*(rows.reshape(periods, size, *rows.shape[1:]) for rows in out))
 
-    def fork(self) -> "Simulation | None":
-        """Return a copy that goes on just as this one would; None if a seller cannot be cloned."""
+    def fork(
+        self, markets: np.ndarray | None = None, rngs: Streams | None = None
+    ) -> "Simulation | None":
+        """Return a copy that goes on just as this one would; None if a seller cannot be cloned.
+
+        Args:
+            markets: The numbers of the markets to copy, which may repeat; by default all.
+            rngs: New generators, so that copies of one market go on independently.
+        """
         if not all(seller.traits.forks for seller in self._sellers):
             return None
-        unchanging: list[object] = [self.batch.state.stage]
-        for seller in self._sellers:
-            unchanging += shared_models(seller.clones[0]) if seller.clones else [seller.params]
-            unchanging.append(seller.traits)
+        markets = np.arange(self.batch.size) if markets is None else markets
+        salts = rngs.resets.integers(2**63, size=len(markets)).tolist() if rngs else []
+        twin = copy.copy(self)
+        twin.rngs, twin.batch = rngs or copy.deepcopy(self.rngs), self.batch.copies(markets)
+        twin._expected = self._expected and self._expected.copies(markets)
         try:
-            return deep_copy(self, unchanging)
+            rng = twin.rngs.opponents
+            twin._sellers = [each.fork(twin.batch, markets, rng, salts) for each in self._sellers]
         except (TypeError, RuntimeError, ValueError):  # such as a file that it opened in reset
             return None
+        return twin

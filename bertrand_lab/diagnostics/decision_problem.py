@@ -135,7 +135,7 @@ class DecisionProblem:
     def _choices_in(self, states: np.ndarray) -> Choices:
         market, seats = self._lineup.market, self._lineup.seats
         turn, holder, *ids = np.unravel_index(states, self._shape)
-        batch = Batch(market, len(states))
+        batch = Batch(market, len(states), expected=True)
         batch.memory[:, HOLDER], batch.periods[:] = holder + NOBODY, turn
         for seat in seats:
             batch.histories[:, :, seat] = self._tracks[seat].prices_of(ids[seat])

@@ -56,15 +56,14 @@ def try_profiles(
         posted: Price indices, with axes market, profile and seller.
 
     Returns:
-        The expected profits, with the same axes; and who is favoured next, for each of `tie_draws`.
+        The profits, with the same axes; and who is favoured next, for each of `tie_draws`.
     """
     rows = np.repeat(markets, posted.shape[1])
-    trial, profits, holders = Batch(batch.market, len(rows), expected=True), [], []
+    profits, holders = [], []
     for draw in tie_draws(batch.market):
-        for name in ("histories", "memory", "periods"):
-            getattr(trial, name)[:] = getattr(batch, name)[rows]
+        trial = batch.copies(rows)
         profits.append(trial.step(np.concatenate(posted), np.full(len(rows), draw)).profits)
-        holders.append(trial.memory[:, HOLDER].reshape(posted.shape[:2]).copy())
+        holders.append(trial.memory[:, HOLDER].reshape(posted.shape[:2]))
     return np.mean(profits, axis=0).reshape(posted.shape), np.stack(holders, axis=2)
 
 

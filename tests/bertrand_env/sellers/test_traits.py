@@ -116,3 +116,17 @@ def test_a_fork_goes_on_as_the_simulation_would_and_leaves_it_alone(source):
     for played in (simulation.fork().play(30), simulation.play(30)):
         np.testing.assert_array_equal(played.posted, expected.posted)
         np.testing.assert_array_equal(played.profits, expected.profits)
+
+
+@pytest.mark.parametrize("source", ["random", wandering])
+def test_copies_of_one_market_share_its_past_and_go_on_independently(source):
+    market = make_market(order_book=False)
+    sellers = {seat: make_seller(source, market, seat) for seat in range(2)}
+    simulation = Simulation(market, 3, sellers, streams(5))
+    simulation.restart(np.arange(3), START)
+    last = simulation.play(10).posted[-1]
+    one, again = (simulation.fork(np.array([2, 2, 0]), streams(6)) for _ in range(2))
+    assert one.batch.histories[:, -1].tolist() == last[[2, 2, 0]].tolist()
+    posted = one.play(30).posted
+    assert not np.array_equal(posted[:, 0], posted[:, 1])
+    np.testing.assert_array_equal(again.play(30).posted, posted)
