@@ -50,7 +50,7 @@ class DQN(DQNSettings):
 
     def take_seats(self, market: Market, seats: Sequence[int], chance: Streams) -> list[Seat]:
         """Fresh sellers for these `seats` of a run. `train` and `Seats` call it; you need not."""
-        from agents.dqn.tuned.seat import network_seats
+        from agents.dqn.tuned.agent import network_seats
 
         return network_seats(self, market, len(seats), chance)
 

@@ -10,7 +10,7 @@ from torch.nn import functional
 
 from agents.agent import Agent, Transition
 from agents.dqn.settings import DQNSettings
-from agents.training.exploration import epsilon, explore
+from agents.exploration import epsilon, explore
 from bertrand_env import InputError
 
 

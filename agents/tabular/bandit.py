@@ -8,8 +8,8 @@ import numpy as np
 
 from agents.agent import Transition
 from agents.compiled_learner import CompiledLearner
+from agents.exploration import first_best
 from agents.learner import Learner
-from agents.training.exploration import first_best
 from agents.training.schedule import NEVER
 from bertrand_env import InputError, Market
 from bertrand_env.named_values import NamedValues

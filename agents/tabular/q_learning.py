@@ -7,8 +7,8 @@ import numpy as np
 
 from agents.agent import Transition
 from agents.compiled_learner import CompiledLearner
+from agents.exploration import any_best, boltzmann, epsilon, first_best, uniform_action
 from agents.learner import Learner, Progress
-from agents.training.exploration import any_best, boltzmann, epsilon, first_best, uniform_action
 from agents.training.schedule import NEVER
 from bertrand_env import InputError, Market, Policy
 from bertrand_env.named_values import NamedValues

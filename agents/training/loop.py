@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from agents.training import curve
+from agents.training.agent_adapter import as_index
 from agents.training.state import BOOK, PRICE, PROFITS, Alternatives, Now, Play, Steps, Trading
-from agents.training.steps import as_index
 from bertrand_env.rules.arrays import Counters, History
 from bertrand_env.rules.period import (
     HOLDER,

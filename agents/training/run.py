@@ -12,13 +12,13 @@ import numpy as np
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
 from agents.agent import Diverged
+from agents.training.agent_adapter import BadAction
 from agents.training.compile_errors import explain
 from agents.training.curve import N_SUMS, PERIODS, Curve
 from agents.training.loop import training_loop
 from agents.training.schedule import NEVER, Schedule
 from agents.training.seat import LearnerSeat, Place, Seat
 from agents.training.state import CHOICE, PROFITS, Alternatives, Play, Trading
-from agents.training.steps import BadAction
 from bertrand_env import InputError, Market, Policy
 from bertrand_env._jit.compiling import compiled, version_of
 from bertrand_env.market.view import flat_history, view_rules

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.agent import Agent, Transition
-from agents.training.python_steps import (
+from agents.training.agent_adapter import LearnerState, RuleState, learner_steps, rule_steps
+from agents.training.seller_adapter import (
     Call,
     Handle,
     PythonLearner,
@@ -19,7 +20,6 @@ from agents.training.python_steps import (
     python_seller_steps,
 )
 from agents.training.state import Alternatives, Play, Steps
-from agents.training.steps import LearnerState, RuleState, learner_steps, rule_steps
 from bertrand_env import Market, Seller, View
 from bertrand_env.market.view import view_rules
 from bertrand_env.named_values import NamedValues, named_values

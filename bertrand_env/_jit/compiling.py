@@ -7,7 +7,7 @@ from typing import Any
 import numba
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
-from bertrand_env._jit.cache import DiskCache
+from bertrand_env._jit.internals import DiskCache
 from bertrand_env._jit.snapshot import is_ours, snapshot
 
 _loops: dict[str, Callable[..., Any]] = {}

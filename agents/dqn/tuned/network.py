@@ -18,7 +18,7 @@ from agents.dqn.tuned.descent import fold, step_units
 from agents.dqn.tuned.forward import evaluate_claimed, greedy_action, release_slots, tabulate
 from agents.dqn.tuned.layout import Network
 from agents.dqn.tuned.roles import REVIEW_EVERY, review_roles
-from agents.training.exploration import epsilon, explore
+from agents.exploration import epsilon, explore
 from bertrand_env.named_values import NamedValues
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from agents import UCB, CompiledLearner, QLearning, Seats, Transition
-from agents.training.exploration import any_best, boltzmann
+from agents.exploration import any_best, boltzmann
 from bertrand_env import InputError, Market, make_market
 from bertrand_env.named_values import named_values
 from bertrand_env.simulation.game import Game

@@ -91,7 +91,7 @@ def test_q_values_start_at_the_profit_against_a_uniform_rival():
 
 
 def test_compiled_q_learning_is_the_textbook_rule_and_stops_when_stable():
-    from agents.training.exploration import explore
+    from agents.exploration import explore
     from bertrand_env.randomness import streams
 
     learner, rngs = QLearning(epsilon_decay=500, stable_periods=400, start="midpoint"), streams(2)

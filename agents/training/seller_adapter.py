@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.agent import Transition
+from agents.training.agent_adapter import learner_steps
 from agents.training.state import PROFITS, Learned, Now, Play, Steps
-from agents.training.steps import learner_steps
 from bertrand_env.rules.period import HOLDER
 
 Handle = int | Callable[..., float]
