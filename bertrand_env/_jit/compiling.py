@@ -5,36 +5,63 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
-from bertrand_env._jit.internals import DiskCache
+from bertrand_env._jit.errors import CompileError
 from bertrand_env._jit.snapshot import is_ours, snapshot
+from bertrand_env._jit.support import internals, is_enabled, log
 
 _loops: dict[str, Callable[..., Any]] = {}
 
 
 def compiled(loop: Callable[..., Any], variant: object = None) -> Callable[..., Any]:
-    """`loop` as machine code, with every plain function that it calls inlined into it.
+    """Return `loop` as machine code, with every plain function that it calls inlined into it.
 
     It compiles on its first call. Equal code gives the same result in this process, and is read
     from disk in later ones. `variant` must tell apart the record types that `loop` is called
     with, because Numba's own symbol names for those can clash between processes.
     """
     copy, digest = snapshot(loop)
-    compile_it = numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
+    private = internals()
+    options = private.LOOP_OPTIONS if private else {}
+    compile_it = numba.njit(nogil=True, error_model="numpy", **options)
     if digest is None:
         return compile_it(copy)
     digest = hashlib.sha256(repr((digest, variant)).encode()).hexdigest()
     if digest not in _loops:
         copy.__qualname__ = f"{loop.__name__}_{digest[:16]}"
-        dispatcher = compile_it(copy)
-        dispatcher._cache = DiskCache(digest)
-        _loops[digest] = dispatcher
+        _loops[digest] = compile_it(copy)
+        if private:
+            private.cache_on_disk(_loops[digest], digest)
     return _loops[digest]
 
 
+def specialise(function: Any, *args: Any) -> Callable[..., Any]:
+    """Compile a result of `compiled` now, for arguments of exactly these types.
+
+    The function returned does not work the types out again, which takes longer than a short loop.
+
+    Raises:
+        CompileError: However the compiler fails.
+    """
+    try:
+        entry: Callable[..., Any] = function.compile(tuple(map(numba.typeof, args)))
+    except Exception as error:
+        raise CompileError(f"{type(error).__name__}: {error}") from error
+    return entry if internals() else function
+
+
+def have_one_type(values: tuple[Any, ...]) -> bool:
+    """Return whether compiled code can pick from this tuple with an index known only as it runs."""
+    return len(set(map(numba.typeof, values))) == 1
+
+
+def warn_of_plain_python(error: CompileError) -> None:
+    """Say why a loop will not run compiled."""
+    log.warning("%s It runs as plain Python, which is far slower.", error)
+
+
 def version_of(function: Callable[..., Any]) -> str | None:
-    """What changes when a user's function, or a global value that it reads, does.
+    """Return what changes when a user's function, or a global value that it reads, does.
 
     Loops that are remembered by their functions add this to their key. Ours never change.
     """
@@ -42,26 +69,28 @@ def version_of(function: Callable[..., Any]) -> str | None:
 
 
 class Loop:
-    """A loop that runs compiled, or as plain Python if a user's part of it will not compile."""
+    """A loop that runs compiled, or else, with a warning, as plain Python."""
 
     def __init__(self, loop: Callable[..., None], compile_it: bool = True) -> None:
         self._plain = loop
-        self._best: Any = None if compile_it else loop
+        self._best: Any = None if compile_it and is_enabled() else loop
 
     def __call__(self, *args: Any) -> None:
         self._best = self._best or compiled(self._plain)
+        was_compiled = self._best is not self._plain
         try:
             self._best(*args)
-        except (NumbaError, UnsupportedBytecodeError):
-            self._best = self._plain
+        except Exception:
+            if not was_compiled or self.for_types_of(*args) is not self._plain:
+                raise  # the loop itself failed, and not its compilation
             self._plain(*args)
 
     def for_types_of(self, *args: Any) -> Callable[..., None]:
-        """The loop as it was just run, for more arguments of exactly these types.
-
-        It does not work their types out again, which takes longer than a short loop does.
-        """
-        if self._best is self._plain:
-            return self._plain
-        entry: Callable[..., None] = self._best.compile(tuple(map(numba.typeof, args)))
-        return entry
+        """Return the loop as it was just run, for more arguments of exactly these types."""
+        if self._best is not self._plain:
+            try:
+                return specialise(self._best, *args)
+            except CompileError as error:
+                warn_of_plain_python(error)
+                self._best = self._plain
+        return self._plain

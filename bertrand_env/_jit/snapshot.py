@@ -11,16 +11,17 @@ import types
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
-from numba.extending import register_jitable
+from numba.extending import intrinsic, is_jitted, register_jitable
 
-from bertrand_env._jit.inlining import inlining_options
+from bertrand_env._jit.python_calls import call_python, emit_python_call
+from bertrand_env._jit.support import internals
 
 OUR_PACKAGES = ("bertrand_env", "agents", "bertrand_lab")
 KNOWN_TO_NUMBA = {"numpy", "numba", "llvmlite", *sys.stdlib_module_names} - {"__main__"}
 PLAIN_VALUES = (bool, int, float, complex, str, bytes, type(None), np.generic, np.dtype)
 
+_compiled_call_python = intrinsic(emit_python_call)
 _callable_by_numba: dict[str, types.FunctionType] = {}
 
 
@@ -114,10 +115,10 @@ class _Walk:
             self._helpers[function] = Snapshot(function, None)  # what a recursive call finds
             copy, digest = self.function(function)
             if copy.__qualname__ not in _callable_by_numba:
-                # Ours allocate nothing and stay in bounds, so they skip two costly safeguards.
-                options = {"_nrt": True, "boundscheck": True, "forceinline": True}
-                if is_ours(function):
-                    options = {"_nrt": False, "boundscheck": False, **inlining_options()}
+                ours = is_ours(function)  # ours stay in bounds, so they skip that costly check
+                options = {"boundscheck": not ours, "forceinline": True}
+                if private := internals():
+                    options |= private.helper_options(ours)
                 register_jitable(error_model="numpy", **options)(copy)
                 _callable_by_numba[copy.__qualname__] = copy
             self._helpers[function] = Snapshot(_callable_by_numba[copy.__qualname__], digest)
@@ -142,9 +143,11 @@ class _Walk:
         if isinstance(value, tuple):
             fields = repr(getattr(value, "_fields", ()))
             return Snapshot(value, _digest(fields, *(self._value(v, names).digest for v in value)))
-        if isinstance(value, numba.core.extending._Intrinsic):
-            return Snapshot(value, self._emitter(value._defn))
-        if isinstance(value, numba.core.dispatcher.Dispatcher):
+        if value is call_python:
+            value = _compiled_call_python
+        if type(value) is type(_compiled_call_python):  # any intrinsic
+            return Snapshot(value, self._emitter(value.__wrapped__))
+        if is_jitted(value):
             return self._helper(value.py_func)
         if isinstance(value, np.ufunc):
             return Snapshot(value, value.__name__)

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.dqn.tuned.adam import EPSILON, SETTLED, STEP, W, absorb, clipped, direction
-from agents.dqn.tuned.bundles import load_rows, mix, splat_each
 from agents.dqn.tuned.emit import LANES
 from agents.dqn.tuned.layout import AWAKE, LINEAR, Network
 from agents.dqn.tuned.simd import Vector, fma, larger, load, splat, store, total
-from agents.dqn.tuned.tiles import add_scaled, empty_tile, store_tile
+from agents.dqn.tuned.tiles import add_scaled, empty_tile, load_rows, mix, splat_each, store_tile
 
 
 class StepTerms(NamedTuple):

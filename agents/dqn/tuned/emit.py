@@ -4,11 +4,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.registry import cpu_target
 
-_, _, _features = cpu_target.target_context.codegen().magic_tuple()
-WIDE = "+avx512f" in _features.split(",")
+from bertrand_env._jit.support import cpu_features
+
+WIDE = "+avx512f" in cpu_features()
 """Whether the processor has 32 registers of 16 floats."""
 LANES = 16 if WIDE else 8
 GROUP = 8
@@ -16,13 +15,19 @@ GROUP = 8
 GROUPS = LANES // GROUP
 
 I32 = ir.IntType(32)
+BYTE_POINTER = ir.IntType(8).as_pointer()
 VECTOR = ir.VectorType(ir.FloatType(), LANES)
 ZERO = ir.Constant(VECTOR, [0.0] * LANES)
 
 
 def call(builder: Any, name: str, result: Any, *args: Any) -> Any:
     kind = ir.FunctionType(result, [arg.type for arg in args])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+    function = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
+    return builder.call(function, args)
+
+
+def unpack(builder: Any, items: Any) -> list[Any]:
+    return [builder.extract_value(items, place) for place in range(len(items.type))]
 
 
 def fma(builder: Any, a: Any, b: Any, c: Any) -> Any:

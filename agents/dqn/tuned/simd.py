@@ -13,7 +13,6 @@ from typing import Any, Protocol
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from agents.dqn.tuned import emit
@@ -173,16 +172,17 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start fetching array[index] into the cache."""
 
     def lower(c: Any, b: Any, s: Any, args: Any) -> None:
-        address = b.bitcast(emit.address(c, b, s, args), cgutils.voidptr_t)
+        address = b.bitcast(emit.address(c, b, s, args), emit.BYTE_POINTER)
         emit.call(b, "llvm.prefetch.p0", ir.VoidType(), address, I32(0), I32(3), I32(1))
 
     return types.void(array, index), lower
 
 
 def _control_register(builder: Any, instruction: str, value: Any) -> Any:
-    slot = cgutils.alloca_once_value(builder, value)
+    slot = builder.alloca(I32)
+    builder.store(value, slot)
     if _X86:  # other processors take denormals at full speed
-        address = builder.bitcast(slot, cgutils.voidptr_t)
+        address = builder.bitcast(slot, emit.BYTE_POINTER)
         emit.call(builder, f"llvm.x86.sse.{instruction}", ir.VoidType(), address)
     return builder.load(slot)
 

@@ -1,7 +1,10 @@
-"""Tiles: the running sums of a matrix product, as many as the registers hold.
+"""Tuples of vectors that live in registers, and on which operations are unrolled.
 
-A tile has a pair of vectors for each of a few consecutive rows of a matrix, so that every number
-that is loaded serves several multiplications. Its size changes the speed, and never a sum.
+A bundle has one vector for each row of a matrix whose shape is known when compiling.
+
+A tile holds the running sums of a matrix product, as many as there are registers for. It has a
+pair of vectors for each of a few consecutive rows of a matrix, so that every number that is loaded
+serves several multiplications. Its size changes the speed, and never a sum.
 """
 
 import math
@@ -9,7 +12,6 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from agents.dqn.tuned import emit
@@ -22,8 +24,45 @@ AT_ONCE = 2 * GROUPS
 pair = types.UniTuple(vector, 2)
 
 
+@intrinsic
+def load_rows(_: Any, matrix: Any, start: Any) -> Any:
+    """The bundle matrix[:, start : start + LANES]."""
+    rows, width = matrix.shape
+
+    def lower(c: Any, b: Any, s: Any, args: Any) -> Any:
+        loaded = [emit.load(b, emit.address(c, b, s, args, row * width)) for row in range(rows)]
+        return c.make_tuple(b, s.return_type, loaded)
+
+    return types.UniTuple(vector, rows)(matrix, start), lower
+
+
+@intrinsic
+def splat_each(_: Any, array: Any, start: Any, matrix: Any) -> Any:
+    """A bundle as long as `matrix`, whose k-th vector has array[start + k] in every lane."""
+    rows = matrix.shape[0]
+
+    def lower(c: Any, b: Any, s: Any, args: Any) -> Any:
+        values = [emit.splat(b, b.load(emit.address(c, b, s, args, row))) for row in range(rows)]
+        return c.make_tuple(b, s.return_type, values)
+
+    return types.UniTuple(vector, rows)(array, start, matrix), lower
+
+
+@intrinsic
+def mix(_: Any, weights: Any, bundle: Any, start: Any) -> Any:
+    """start + the sum over k of weights[k] * bundle[k]"""
+
+    def lower(c: Any, b: Any, s: Any, args: Any) -> Any:
+        value = args[2]
+        for x, y in zip(emit.unpack(b, args[0]), emit.unpack(b, args[1]), strict=True):
+            value = emit.fma(b, x, y, value)
+        return value
+
+    return vector(bundle, bundle, vector), lower
+
+
 def _pairs(builder: Any, tile: Any) -> list[Any]:
-    return [cgutils.unpack_tuple(builder, row) for row in cgutils.unpack_tuple(builder, tile)]
+    return [emit.unpack(builder, row) for row in emit.unpack(builder, tile)]
 
 
 def _added(c: Any, b: Any, s: Any, args: Any, factors: list[Any]) -> Any:
@@ -108,7 +147,7 @@ def load_listed(_: Any, rows: Any, start: Any, listed: Any) -> Any:
         numbers = c.make_array(listed)(c, b, args[2]).data
         places = []
         for k in range(GROUPS):
-            row = c.cast(b, b.load(cgutils.gep(b, numbers, k)), listed.dtype, types.intp)
+            row = c.cast(b, b.load(b.gep(numbers, [emit.I32(k)])), listed.dtype, types.intp)
             places.append(b.gep(top, [b.mul(row, row.type(row_length))]))
         return emit.load_groups(b, places)
 
