@@ -1,6 +1,5 @@
 """A tabular learner, written as a few plain functions that run at compiled speed."""
 
-import functools
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -9,12 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from agents.agent import Transition
-from agents.learner import Learner, discount_of, per_choice
-from agents.training.seat import LearnerSeat, Place, Seat, Seated
+from agents.learner import Learner, adapt_agents, per_choice
+from agents.training.adapter import Adapter
+from agents.training.agent_adapter import CompiledAgent
 from bertrand_env import InputError, Market
 from bertrand_env.named_values import NamedValues, named_values
 from bertrand_env.randomness import Streams
-from bertrand_env.sellers.seat_policy import SeatPolicy
 from bertrand_env.settings import setting
 
 
@@ -30,7 +29,7 @@ class CompiledLearner(Learner):
     2. Whatever changes lives in an array, and is changed in place: `memory.count[0] += 1`.
     3. They use numbers, NumPy arrays, loops, `math`, and plain functions that do the same. They
        use no dicts, text or objects of other classes.
-    4. All chance comes from `rng`.
+    4. All random numbers come from `rng`.
 
     With `compiled=False` the same code runs as plain Python, where it can be debugged.
     """
@@ -101,9 +100,28 @@ class CompiledLearner(Learner):
                 "ones, nobody knows how the rival would have answered them"
             )
 
-    def take_seats(self, market: Market, seats: Sequence[int], chance: Streams) -> list[Seat]:
-        """Fresh sellers for these `seats` of a run. `train` and `Seats` call it; you need not."""
-        return [TabularSeat(self, market, seat, chance) for seat in seats]
+    def take_seats(self, market: Market, seats: Sequence[int], chance: Streams) -> list[Adapter]:
+        """Make fresh sellers for these `seats`. `train` and `Seats` call this; you need not."""
+        own = per_choice(self, market)
+        return adapt_agents(self, [_new_agent(own, market, seat, chance) for seat in seats], chance)
+
+
+def _new_agent(learner: CompiledLearner, market: Market, seat: int, rngs: Streams) -> CompiledAgent:
+    settings = {name: value for name, value in learner.settings().items() if _is_numeric(value)}
+    memory = _checked_memory(learner, learner.initial_memory(market, seat, rngs.weights))
+    _check_table(learner, market, memory)
+    has_stopping_rule = learner.converged is not CompiledLearner.converged
+    return CompiledAgent(
+        functions=(learner.act, learner.learn, learner.converged),
+        settings=named_values(settings),
+        memory=memory,
+        rng=rngs.exploration,
+        read_table=learner.table,
+        kind=learner.kind,
+        inlined=learner.compiled,
+        can_converge=has_stopping_rule and settings.get("stable_periods") != 0,
+        every_action=learner.learns_every_action,
+    )
 
 
 def _is_numeric(value: Any) -> bool:
@@ -132,50 +150,14 @@ def _checked_memory(learner: CompiledLearner, memory: Any) -> NamedValues:
         ) from None
 
 
-class TabularSeat(LearnerSeat):
-    """The seat of a `CompiledLearner`."""
-
-    def __init__(self, learner: CompiledLearner, market: Market, seat: int, rngs: Streams) -> None:
-        super().__init__(learner.name, learner.view, discount_of(learner), rngs.exploration)
-        self._learner = own = per_choice(learner, market)
-        self.settings = named_values({k: v for k, v in own.settings().items() if _is_numeric(v)})
-        self.memory = _checked_memory(own, own.initial_memory(market, seat, rngs.weights))
-        self.every_action, self.in_python = own.learns_every_action, not own.compiled
-        self.functions = (own.act, own.learn, own.converged) if own.compiled else ()
-        self._check_table(market)
-
-    def _check_table(self, market: Market) -> None:
-        """Find out now, and not after training, if there will be no table to store."""
-        learner, needed = self._learner, (self.view.n_states(market), self.view.n_actions(market))
-        if type(learner).table is CompiledLearner.table and not hasattr(self.memory, "q"):
-            raise InputError(f"{type(learner).__name__} must name its table 'q', or define table")
-        with np.errstate(all="ignore"):
-            shape = np.shape(learner.table(self.memory))
-        if shape != needed:
-            raise InputError(
-                f"the table of {type(learner).__name__} must have shape {needed} (states, "
-                f"actions); got {shape}"
-            )
-
-    def sit(self, place: Place) -> Seated:
-        learner, settings, memory = self._learner, self.settings, self.memory
-        if learner.compiled:
-            return self._sit_compiled(place, settings, memory)
-
-        def act(state: int, period: int) -> int:
-            return learner.act(settings, memory, state, period, self._rng)
-
-        return self._sit_in_python(place, act, functools.partial(learner.learn, settings, memory))
-
-    def converged(self) -> bool | None:
-        learner = self._learner
-        switched_off = getattr(self.settings, "stable_periods", None) == 0
-        if switched_off or learner.converged is CompiledLearner.converged:
-            return None
-        return bool(learner.converged(self.settings, self.memory))
-
-    def result(self) -> SeatPolicy:
-        learner = self._learner
-        return SeatPolicy(
-            np.asarray(learner.table(self.memory)), self.view, learner.kind, self.visits
+def _check_table(learner: CompiledLearner, market: Market, memory: NamedValues) -> None:
+    """Find out now, and not after training, if there will be no table to store."""
+    name, needed = type(learner).__name__, (learner.n_states(market), learner.n_actions(market))
+    if type(learner).table is CompiledLearner.table and not hasattr(memory, "q"):
+        raise InputError(f"{name} must name its table 'q', or define table")
+    with np.errstate(all="ignore"):
+        shape = np.shape(learner.table(memory))
+    if shape != needed:
+        raise InputError(
+            f"the table of {name} must have shape {needed} (states, actions); got {shape}"
         )

@@ -42,7 +42,7 @@ def boltzmann(
 
 
 def any_best(values: np.ndarray, best: int, draw: float) -> int:
-    """One of the actions whose value equals that of `best`, each with the same chance."""
+    """One of the actions whose value equals that of `best`, each with the same probability."""
     tied = 0
     for value in values:
         tied += value == values[best]

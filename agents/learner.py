@@ -3,19 +3,19 @@
 import dataclasses
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from agents.agent import Agent
-from agents.training.schedule import MAX_STEPS, Schedule
-from agents.training.seat import AgentSeat, Seat
+from agents.training.adapter import Adapter
+from agents.training.agent_adapter import AgentAdapter
+from agents.training.schedule import Schedule, periods_per_choice
 from bertrand_env import InputError, Market, Policy, View
-from bertrand_env.envs.options import Episodes
 from bertrand_env.market.view import check_size
 from bertrand_env.randomness import Streams, streams
-from bertrand_env.settings import check_int, check_type, setting
+from bertrand_env.settings import check_int, check_type
 
 Progress = Callable[[int], object]
 """Called now and then with the number of periods played so far."""
@@ -25,8 +25,8 @@ _Learner = TypeVar("_Learner", bound="Learner")
 
 
 @dataclass(frozen=True)
-class Learner(Episodes, View):
-    """A learning algorithm with its settings.
+class Learner(Schedule, View):
+    """A learning algorithm with its hyperparameters, which are called its settings.
 
     A subclass is a frozen dataclass with a `name`. It defines `agent`, which makes one Python
     `Agent`, or else all of `train`. For a tabular learner, `CompiledLearner` is far faster.
@@ -40,12 +40,6 @@ class Learner(Episodes, View):
     revision: ClassVar[int] = 1
     """Raise it when the algorithm changes, so that stored runs are not reused."""
 
-    steps: int = setting(1_000_000, "Periods of training.", low=1, high=MAX_STEPS)
-    _: KW_ONLY
-    mechanism_starts: int = setting(
-        0, "The period of training at which the mechanism is switched on.", low=0, high=MAX_STEPS
-    )
-
     @property
     def view(self) -> View:
         """What its sellers observe, and how they act."""
@@ -55,7 +49,11 @@ class Learner(Episodes, View):
         """Raise an `InputError`, before any work is done, if it cannot train in `market`."""
         check_type("market", market, Market)
         check_size("tables", self, market, 16 * market.n_sellers * (self.n_actions(market) + 1))
-        schedule_of([self])
+        if self.mechanism_starts >= self.steps:
+            raise InputError(
+                f"mechanism_starts={self.mechanism_starts:,} leaves no training under the "
+                f"mechanism, since steps is {self.steps:,}; raise steps"
+            )
         if self.mechanism_starts and has_own_loop(self):
             raise InputError(
                 f"{self.name!r} has a training loop of its own, which cannot switch a mechanism "
@@ -71,11 +69,11 @@ class Learner(Episodes, View):
         return (time.perf_counter() - began) * self.steps / trial.steps
 
     def agent(self, market: Market, seat: int, rng: np.random.Generator) -> Agent:
-        """Make a fresh agent for `seat` of `market`. All its chance must come from `rng`."""
+        """Make a fresh agent for `seat` of `market`. Draw all random numbers from `rng`."""
         raise InputError(f"{type(self).__name__} must define agent(market, seat, rng) or train")
 
     def agents(self, market: Market, chance: Streams) -> list[Agent]:
-        """An agent for every seat of `market`, each with its own generator from `chance`."""
+        """Make an agent for every seat, each with its own generator from those in `chance`."""
         generators = chance.exploration.spawn(market.n_sellers)
         return [self.agent(market, seat, rng) for seat, rng in enumerate(generators)]
 
@@ -84,7 +82,7 @@ class Learner(Episodes, View):
 
         Args:
             market: Where they learn.
-            seed: Decides all chance, so the same seed gives the same policy.
+            seed: Decides all random draws, so the same seed gives the same policy.
             progress: Called now and then with the number of periods played so far.
 
         Returns:
@@ -95,30 +93,31 @@ class Learner(Episodes, View):
         self.check(market)
         rngs = streams(check_int("seed", seed))
         seats = self.take_seats(market, range(market.n_sellers), rngs)
-        return train_seats(market, seats, schedule_of([self]), rngs, progress)
+        return train_seats(market, seats, self, rngs, progress)
 
-    def take_seats(self, market: Market, seats: Sequence[int], chance: Streams) -> list[Seat]:
-        """Fresh sellers for these `seats` of a run. `train` and `Seats` call it; you need not."""
+    def take_seats(self, market: Market, seats: Sequence[int], chance: Streams) -> list[Adapter]:
+        """Make fresh sellers for these `seats`. `train` and `Seats` call this; you need not."""
         own = per_choice(self, market)
         if len(seats) == market.n_sellers:
             agents = own.agents(market, chance)
         else:
             generators = chance.exploration.spawn(len(seats))
             agents = [own.agent(market, *each) for each in zip(seats, generators, strict=True)]
-        terms = (self.name, self.view, discount_of(self), chance.exploration)
-        return [AgentSeat(agent, *terms) for agent in agents]
+        return adapt_agents(self, agents, chance)
 
 
-def discount_of(learner: Learner) -> float:
-    """The weight that a learner gives to next period's profit; 1 if it has no such setting."""
-    return float(learner.settings().get("discount", 1.0))
+def adapt_agents(learner: Learner, agents: Sequence[Agent], rngs: Streams) -> list[Adapter]:
+    """Return a learner's agents in the form that the training loop takes."""
+    name, view, settings = learner.name, learner.view, learner.settings()
+    return [AgentAdapter(agent, name, view, settings, rngs.exploration) for agent in agents]
 
 
 def per_choice(learner: _Learner, market: Market) -> _Learner:
-    """The learner with the discount from one of its choices to the next."""
-    if not market.alternating or "discount" not in learner.defaults():
+    """Return the learner with the discount from one of its choices to the next."""
+    periods, settings = periods_per_choice(market), learner.settings()
+    if periods == 1 or "discount" not in settings:
         return learner
-    changes: dict[str, Any] = {"discount": discount_of(learner) ** market.n_sellers}
+    changes: dict[str, Any] = {"discount": float(settings["discount"]) ** periods}
     return dataclasses.replace(learner, **changes)
 
 
@@ -126,10 +125,3 @@ def has_own_loop(learner: Learner) -> bool:
     """Whether it only defines `train`, and so cannot be put into our loop."""
     makers = ("agent", "agents", "take_seats")
     return all(getattr(type(learner), name) is getattr(Learner, name) for name in makers)
-
-
-def schedule_of(learners: Sequence[Learner]) -> Schedule:
-    """The schedule of learners who agree on it."""
-    first = learners[0]
-    stable = max(learner.settings().get("stable_periods", 0) for learner in learners)
-    return Schedule(first.steps, first.max_cycles, first.start, first.mechanism_starts, stable)

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from agents.learner import Learner, Progress, has_own_loop, schedule_of
-from agents.training.seat import FixedSeat, Seat
+from agents.learner import Learner, Progress, has_own_loop
+from agents.training.adapter import Adapter
+from agents.training.seller_adapter import SellerAdapter
 from bertrand_env import InputError, Market, Policy, Seller, make_seller
 from bertrand_env.randomness import streams
 from bertrand_env.sellers.catalogue import SELLERS, TRAINED, load_seller
@@ -51,7 +52,7 @@ class Fixed:
         named = NamedSeller.of_file(path)
         return cls(path.name, named.digest, content, named)
 
-    def take_seat(self, market: Market, seat: int, rng: np.random.Generator) -> FixedSeat:
+    def take_seat(self, market: Market, seat: int, rng: np.random.Generator) -> Adapter:
         """The seller in this seat. A table is stored whole in the run's policy, others by name."""
         seller = make_seller(self.source, market, seat)
         stored = SeatPolicy(fixed=self.stored_as or make_seller(seller))
@@ -60,7 +61,7 @@ class Fixed:
             stored = own._replace(visits=None)
         elif table := seller.traits.table:
             stored = SeatPolicy(table.probabilities, table.view, "probabilities")
-        return FixedSeat(seller, stored, rng)
+        return SellerAdapter(seller, stored, rng)
 
 
 @dataclass(frozen=True)
@@ -167,7 +168,7 @@ class Seats:
         self.check(market)
         if self._alike():
             return self.learners[0].train(market, seed, progress)
-        rngs, taken = streams(check_int("seed", seed)), dict[int, Seat]()
+        rngs, taken = streams(check_int("seed", seed)), dict[int, Adapter]()
         for holder in dict.fromkeys(self.holders):
             own = [seat for seat, each in enumerate(self.holders) if each == holder]
             if isinstance(holder, Learner):
@@ -175,7 +176,7 @@ class Seats:
             else:
                 taken |= {seat: holder.take_seat(market, seat, rngs.opponents) for seat in own}
         seats = [taken[seat] for seat in range(market.n_sellers)]
-        return train_seats(market, seats, schedule_of(self.learners), rngs, progress)
+        return train_seats(market, seats, self.learners[0], rngs, progress)
 
     def _alike(self) -> bool:
         return len(set(self.holders)) == 1

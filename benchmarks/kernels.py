@@ -32,7 +32,6 @@ from agents.dqn.tuned.forward import (
     tabulate,
 )
 from agents.dqn.tuned.network import act, finish_update, remember
-from agents.learner import schedule_of
 from agents.training.run import Training
 from bertrand_env import Market
 from bertrand_env.named_values import named_values
@@ -98,8 +97,8 @@ clock, rngs = np.zeros(len(KERNELS.split()) + 2, np.int64), streams(1)
 seats = learner.take_seats(Market(), range(2), rngs)
 for seat in seats:
     seat.functions = (act, timed_learn, seat.functions[2])
-    seat.settings = named_values(seat.settings._asdict() | {"clock": clock})
-training = Training(Market(), seats, schedule_of([learner]), rngs)
+    seat.agent.settings = named_values(seat.agent.settings._asdict() | {"clock": clock})
+training = Training(Market(), seats, learner, rngs)
 training.run(100)
 clock[:-1], began = 0, time.perf_counter()
 training.run(1_000_000)

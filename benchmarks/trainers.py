@@ -6,7 +6,6 @@ import peers
 import torch
 
 from agents import DQN, TorchDQN
-from agents.learner import schedule_of
 from agents.training.run import Training
 from bertrand_env import Market
 from bertrand_env.randomness import streams
@@ -18,7 +17,7 @@ def stretches_of(learner, periods):
     """Each call carries one run on by the next number of periods, and counts its updates."""
     rngs, periods = streams(1), iter(periods)
     seats = learner.take_seats(Market(), range(2), rngs)
-    training = Training(Market(), seats, schedule_of([learner]), rngs)
+    training = Training(Market(), seats, learner, rngs)
 
     def work():
         stretch = next(periods)

@@ -73,7 +73,6 @@ def browser():
 @pytest.fixture(scope="session")
 def training():
     """Start a run that a test can carry on a stretch at a time, with an optional fixed rival."""
-    from agents.learner import schedule_of
     from agents.seats import Fixed
     from agents.training.run import Training
     from bertrand_env.randomness import streams
@@ -83,7 +82,7 @@ def training():
         seats = learner.take_seats(market, range(market.n_sellers if rival is None else 1), rngs)
         if rival is not None:
             seats.append(Fixed.of(rival).take_seat(market, 1, rngs.opponents))
-        return Training(market, seats, schedule_of([learner]), rngs)
+        return Training(market, seats, learner, rngs)
 
     return start
 

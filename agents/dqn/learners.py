@@ -9,8 +9,9 @@ import numpy as np
 from agents.agent import Agent
 from agents.dqn.settings import DQNSettings
 from agents.extras import require
-from agents.learner import Progress
-from agents.training.seat import Seat
+from agents.learner import adapt_agents, per_choice
+from agents.training.adapter import Adapter
+from agents.training.schedule import periods_per_choice
 from bertrand_env import InputError, Market, Policy
 from bertrand_env.randomness import Streams
 from bertrand_env.settings import setting
@@ -27,10 +28,11 @@ class DQN(DQNSettings):
 
     Each seller has a network from a one-hot state, through two hidden ReLU layers, to a value for
     each action. Every period it takes one Adam step on a batch from its replay buffer, towards
-    y = r + discount * Q_target(s', argmax_a Q(s', a)), with the Huber loss. It explores with the
-    chance epsilon_end + (epsilon_start - epsilon_end) exp(-t / epsilon_decay).
+    y = r + discount * Q_target(s', argmax_a Q(s', a)), with the Huber loss. It explores with
+    probability epsilon_end + (epsilon_start - epsilon_end) exp(-t / epsilon_decay).
 
-    `bertrand train --help` describes each setting; the defaults are the paper's.
+    `bertrand train --help` describes each hyperparameter; the defaults are the paper's. The trained
+    policy keeps the networks' weights.
     """
 
     name: ClassVar[str] = "dqn"
@@ -44,20 +46,17 @@ class DQN(DQNSettings):
                 f"{self.n_actions(market)}; use fewer prices or the agent 'dqn_torch'"
             )
 
-    def train(self, market: Market, seed: int, progress: Progress | None = None) -> Policy:
-        """Train a DQN in each seat, as `Learner.train` does. The policy keeps their weights."""
-        return super().train(market, seed, progress)
+    def take_seats(self, market: Market, seats: Sequence[int], chance: Streams) -> list[Adapter]:
+        """Make fresh sellers for these `seats`. `train` and `Seats` call this; you need not."""
+        from agents.dqn.tuned.agent import tuned_agents
 
-    def take_seats(self, market: Market, seats: Sequence[int], chance: Streams) -> list[Seat]:
-        """Fresh sellers for these `seats` of a run. `train` and `Seats` call it; you need not."""
-        from agents.dqn.tuned.agent import network_seats
-
-        return network_seats(self, market, len(seats), chance)
+        agents = tuned_agents(per_choice(self, market), market, len(seats), chance)
+        return adapt_agents(self, agents, chance)
 
     def estimate_seconds(self, market: Market) -> float:
         """Roughly how long one run in `market` takes, scaled from 20 microseconds an update."""
         size = self.hidden[0] / 128 * (self.hidden[1] / 128 + (self.batch_size / 64) ** 0.5) / 2
-        updates = 1 if market.alternating else market.n_sellers
+        updates = market.n_sellers / periods_per_choice(market)
         return 20e-6 * size * updates * self.steps
 
 
@@ -74,11 +73,11 @@ class TorchDQN(DQNSettings):
     device: str = setting("cpu", "Torch device.")
 
     def agent(self, market: Market, seat: int, rng: np.random.Generator) -> Agent:
-        """A fresh DQN for one seat, with all its chance from `rng`."""
+        """Make a DQN for one seat, which draws all its random numbers from `rng`."""
         return self._agent(market, self.initial_weights(market, rng), rng, rng)
 
     def agents(self, market: Market, chance: Streams) -> list[Agent]:
-        """A fresh DQN for every seat. They use the streams of `chance` as the tuned ones do."""
+        """Make a DQN for every seat. They use the generators in `chance` as the tuned ones do."""
         weights = [self.initial_weights(market, chance.weights) for _ in range(market.n_sellers)]
         return [self._agent(market, each, chance.exploration, chance.replay) for each in weights]
 
@@ -90,7 +89,7 @@ class TorchDQN(DQNSettings):
         replay: np.random.Generator,
     ) -> Agent:
         readable = require("agents.dqn.readable", "torch")
-        round_length = market.n_sellers if market.alternating else 1
+        round_length = periods_per_choice(market)
         agent: Agent = readable.DQNAgent(
             self, weights, exploration, replay, self.device, round_length
         )
@@ -111,6 +110,7 @@ def load_network(policy: Policy, seat: int) -> "nn.Sequential":
     weights = {name.removeprefix(prefix): kept[name] for name in kept if name.startswith(prefix)}
     if "4.bias" not in weights:
         raise InputError(
-            f"the policy has no DQN weights for seat {seat!r}; train with --keep-weights"
+            f"the policy has no DQN weights for seat {seat!r}; train 'dqn' or 'dqn_torch' with "
+            "--keep-weights. Other learners' weights are in policy.weights"
         )
     return require("agents.dqn.readable", "torch").q_network(weights)

@@ -1,4 +1,4 @@
-"""The paper's DQN settings, as in its appendix "Implementation Details"."""
+"""The paper's DQN hyperparameters, as in its appendix "Implementation Details"."""
 
 import itertools
 from dataclasses import dataclass
@@ -27,8 +27,8 @@ class DQNSettings(Learner):
     target_period: int = setting(1000, "Periods between copies to the target network.", low=1)
     gradient_clip: float = setting(1.0, "Bound on each element of the gradient.", low=1e-9)
     huber_threshold: float = setting(1.0, "Error at which the loss turns linear.", low=1e-9)
-    epsilon_start: float = setting(0.9, "Chance of a random action at first.", low=0, high=1)
-    epsilon_end: float = setting(0.01, "Chance of a random action in the limit.", low=0, high=1)
+    epsilon_start: float = setting(0.9, "Probability of exploring at first.", low=0, high=1)
+    epsilon_end: float = setting(0.01, "Probability of exploring in the limit.", low=0, high=1)
     epsilon_decay: float = setting(
         250_000.0, "Periods in which exploration falls by a factor e.", low=1, high=MAX_STEPS
     )

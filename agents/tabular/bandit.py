@@ -80,10 +80,10 @@ class UCB(CompiledLearner):
             return int(memory.order[rounds])
         log_rounds = math.log(rounds)
         for action in range(len(memory.indices)):
-            mean, doubt = memory.mean[action], log_rounds * memory.rarity[action]
+            mean, uncertainty = memory.mean[action], log_rounds * memory.rarity[action]
             variance = max(memory.mean_square[action] - mean * mean, 0.0)
-            spread = min(0.25, variance + math.sqrt(2 * doubt))
-            memory.indices[action] = mean + math.sqrt(doubt * spread)
+            spread = min(0.25, variance + math.sqrt(2 * uncertainty))
+            memory.indices[action] = mean + math.sqrt(uncertainty * spread)
         return first_best(memory.indices)
 
     @staticmethod

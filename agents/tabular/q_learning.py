@@ -8,9 +8,9 @@ import numpy as np
 from agents.agent import Transition
 from agents.compiled_learner import CompiledLearner
 from agents.exploration import any_best, boltzmann, epsilon, first_best, uniform_action
-from agents.learner import Learner, Progress
-from agents.training.schedule import NEVER
-from bertrand_env import InputError, Market, Policy
+from agents.learner import Learner
+from agents.training.schedule import NEVER, periods_per_choice
+from bertrand_env import InputError, Market
 from bertrand_env.named_values import NamedValues
 from bertrand_env.settings import changed_settings, check_int, redefault, setting
 
@@ -35,14 +35,15 @@ NEEDS = {
 class QLearning(CompiledLearner):
     """Q(s, a) += alpha (r + delta max Q(s') - Q(s, a)), on last period's prices, never reset.
 
-    It stops when no greedy action has changed for `stable_periods`, or else at `steps`.
+    It stops when no greedy action has changed for `stable_periods`, or else at `steps`. The
+    policy's `run["converged"]` says which.
 
     Args:
         learning_rate: alpha.
         discount: delta.
-        exploration: "epsilon" acts at random with a chance that falls from `epsilon_start`
-            towards `epsilon_end`. "boltzmann" picks each action with a chance proportional to
-            exp(Q / T), where T = `temperature` * `cooling` ** period.
+        exploration: "epsilon" acts at random with a probability that falls from `epsilon_start`
+            towards `epsilon_end`. "boltzmann" picks each action with a probability proportional
+            to exp(Q / T), where T = `temperature` * `cooling` ** period.
         updating: "asynchronous" updates the action taken. "synchronous" updates every action,
             with what it would have earned against the rivals' actual prices.
         initial: "profit" starts Q at `initial_values`. "uniform" draws each entry from
@@ -59,8 +60,8 @@ class QLearning(CompiledLearner):
     max_cycles: int = redefault(Learner, "max_cycles", NEVER)
     learning_rate: float = setting(0.15, "Step size.", low=0, high=1)
     discount: float = setting(0.95, "Discount factor; 0 makes sellers myopic.", low=0, high=0.9999)
-    epsilon_start: float = setting(1.0, "Chance of a random action at first.", low=0, high=1)
-    epsilon_end: float = setting(0.0, "Chance of a random action in the limit.", low=0, high=1)
+    epsilon_start: float = setting(1.0, "Probability of exploring at first.", low=0, high=1)
+    epsilon_end: float = setting(0.0, "Probability of exploring in the limit.", low=0, high=1)
     epsilon_decay: float = setting(
         250_000.0, "Periods in which exploration falls by a factor e.", low=1
     )
@@ -106,13 +107,6 @@ class QLearning(CompiledLearner):
         """True under synchronous updating."""
         return self.updating == "synchronous"
 
-    def train(self, market: Market, seed: int, progress: Progress | None = None) -> Policy:
-        """Train a Q-learner in each seat, as `Learner.train` does.
-
-        The policy's `run["converged"]` says whether the run ended by the stopping rule.
-        """
-        return super().train(market, seed, progress)
-
     def estimate_seconds(self, market: Market) -> float:
         """Roughly how long one run in `market` takes, if it converges soon after exploring."""
         usual = self.mechanism_starts + 8 * self.epsilon_decay + self.stable_periods
@@ -157,11 +151,8 @@ class QLearning(CompiledLearner):
 
     def _round_weight(self, market: Market) -> float:
         """What one choice's reward is worth in periods. `discount` is then a whole round's."""
-        if not market.alternating:
-            return 1.0
-        return sum(
-            self.discount ** (period / market.n_sellers) for period in range(market.n_sellers)
-        )
+        periods = periods_per_choice(market)
+        return sum(self.discount ** (period / periods) for period in range(periods))
 
     @staticmethod
     def act(

@@ -1,14 +1,25 @@
-"""What a learner's seat and a fixed seller's seat do in each period."""
+"""An `Agent` in the training loop: from its action to its reward.
 
+Each period the loop calls `choose`, trades, and calls `finish`. `choose` asks the agent to `act`,
+and posts the price of its action. `finish` works out the reward, and asks the agent to `learn`.
+"""
+
+import contextlib
 import functools
-from collections.abc import Callable
-from typing import NamedTuple
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.agent import Transition
-from agents.training.state import PROFITS, Learned, Now, Play, Steps
-from bertrand_env.named_values import NamedValues
+from agents.agent import Agent, Transition
+from agents.training.adapter import PROFITS, Adapter, Counterfactuals, Learned, Now, Play, Steps
+from agents.training.schedule import periods_per_choice
+from bertrand_env import Market, View
+from bertrand_env._jit.python_calls import Callback, call_python
+from bertrand_env.market.view import view_rules
+from bertrand_env.named_values import NamedValues, named_values
 from bertrand_env.rules.period import (
     HOLDER,
     ViewRules,
@@ -17,7 +28,8 @@ from bertrand_env.rules.period import (
     observed_profit,
     posted_index,
 )
-from bertrand_env.sellers.base import Params
+from bertrand_env.sellers.seat_policy import SeatPolicy
+from bertrand_env.settings import check_int
 
 
 class BadAction(Exception):
@@ -25,27 +37,27 @@ class BadAction(Exception):
 
 
 class LearnerState(NamedTuple):
-    """A learner in its seat."""
+    """What a learner's steps work on. `settings` and `memory` go to its `act` and `learn`."""
 
     settings: NamedValues
-    memory: NamedValues
+    memory: Any
     view_rules: ViewRules
     n_actions: int
     discount: float  # from one period to the next
     round_weight: float  # the sum of the discount's powers over one round of alternating moves
     visits: np.ndarray
-    rewards: np.ndarray  # its rows of `Alternatives`
+    rewards: np.ndarray  # its rows of `Counterfactuals`
     next_states: np.ndarray
     rng: np.random.Generator
 
 
 def as_index(number: int) -> int:
-    """A number that is never negative. Once the compiler knows that, indexing by it is cheaper."""
+    """Tell the compiler that a number is not negative, which makes indexing by it cheaper."""
     return max(int(number), 0)
 
 
 def seen_profit(play: Play, profit: float) -> float:
-    """A profit as a learner observes it."""
+    """Return a profit as a learner observes it."""
     if play.profit_noise == 0:
         return profit
     return observed_profit(profit, play.profit_noise, play.noise.random())
@@ -75,11 +87,11 @@ def credit(own: LearnerState, seat: int, play: Play, now: Now) -> bool:
     return True
 
 
-def as_report(loss: float | None, settled: bool) -> Learned:
-    """What one call of `learn` adds to the learning curve."""
+def as_report(loss: float | None, converged: bool) -> Learned:
+    """Return what one call of `learn` adds to the learning curve."""
     if loss is None:
-        return Learned(0.0, 0, settled)
-    return Learned(loss + 0.0, 1, settled)
+        return Learned(0.0, 0, converged)
+    return Learned(loss + 0.0, 1, converged)
 
 
 @functools.lru_cache(maxsize=64)
@@ -89,7 +101,7 @@ def learner_steps(
     converged: Callable[..., bool],
     every_action: bool,
 ) -> Steps:
-    """The steps of a learner with these functions, which are those of a `CompiledLearner`."""
+    """Return the steps of a learner whose functions have the form of a `CompiledLearner`'s."""
 
     def restart(own: LearnerState, seat: int, play: Play, now: Now) -> None:
         choice = play.choices[seat]
@@ -136,26 +148,135 @@ def learner_steps(
     return Steps(restart, choose, finish_every_action if every_action else finish)
 
 
-class RuleState(NamedTuple):
-    """A `RuleSeller` in its seat."""
+class AgentCallbacks(NamedTuple):
+    """The `memory` of an agent that is called in Python. `learn` returns NaN for no loss."""
 
-    params: Params
-    memory: np.ndarray
+    act: Callback
+    learn: Callback
+    converged: Callback
+    can_converge: bool
+
+
+def _act_in_python(
+    settings: object, python: AgentCallbacks, state: int, period: int, rng: np.random.Generator
+) -> int:
+    return int(call_python(python.act, (state, period)))
+
+
+def _learn_in_python(settings: object, python: AgentCallbacks, step: Transition) -> float | None:
+    loss = call_python(python.learn, step)
+    return None if math.isnan(loss) else loss
+
+
+def _converged_in_python(settings: object, python: AgentCallbacks) -> bool:
+    return python.can_converge and call_python(python.converged, ()) > 0
+
+
+@dataclass(eq=False)
+class CompiledAgent(Agent):
+    """An agent made of a `CompiledLearner`'s three `functions`, which the loop can take in.
+
+    `inlined` is False if they must be called in Python. The rest is as in `Adapter`.
+    """
+
+    functions: tuple[Callable[..., Any], ...]  # act, learn and converged
+    settings: NamedValues
+    memory: Any
     rng: np.random.Generator
+    read_table: Callable[[Any], np.ndarray]
+    kind: str = "values"
+    inlined: bool = True
+    can_converge: bool = False
+    every_action: bool = False
+    record_type: np.dtype | None = None
+    while_training: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext
+
+    def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        return function(self.settings, self.memory, *arguments)
+
+    def act(self, state: int, period: int = 0) -> Any:
+        return self._call(self.functions[0], state, period, self.rng)
+
+    def learn(self, transition: Transition) -> Any:
+        return self._call(self.functions[1], transition)
+
+    def converged(self) -> bool | None:
+        """Return whether it meets its stopping rule now, or None if it has none."""
+        return bool(self._call(self.functions[2])) if self.can_converge else None
+
+    def table(self) -> np.ndarray:
+        return self.read_table(self.memory)
 
 
-@functools.lru_cache(maxsize=64)
-def rule_steps(rule: Callable[..., int]) -> Steps:
-    """The steps of a fixed seller whose whole behaviour is this rule."""
+class AgentAdapter(Adapter):
+    """Adapts a seller that learns. The other arguments are its `Learner`'s."""
 
-    def restart(own: RuleState, seat: int, play: Play, now: Now) -> None:
-        own.memory[0] = 0
+    learns = True
 
-    def choose(own: RuleState, seat: int, play: Play, now: Now) -> None:
-        holder, draw = play.memory[HOLDER], own.rng.random()
-        play.posted[seat] = rule(own.params, play.history, seat, holder, own.memory, draw)
+    def __init__(
+        self,
+        agent: Agent,
+        name: str,
+        view: View,
+        hyperparameters: Mapping[str, Any],
+        rng: np.random.Generator,
+    ) -> None:
+        self.agent, self.name, self.view, self._rng = agent, f"the learner {name!r}", view, rng
+        self.stable_periods = hyperparameters.get("stable_periods", 0)
+        self._discount = float(hyperparameters.get("discount", 1.0))
+        self._compiled = agent if isinstance(agent, CompiledAgent) else None
+        if own := self._compiled:
+            self.functions = own.functions if own.inlined else ()
+            self.every_action, self.record_type = own.every_action, own.record_type
 
-    def finish(own: RuleState, seat: int, play: Play, now: Now) -> Learned:
-        return Learned(0.0, 0, True)
+    def connect(
+        self, market: Market, seat: int, play: Play, other: Counterfactuals, compiled: bool
+    ) -> tuple[Steps, tuple[Any, ...]]:
+        self._seat, self._n_actions = seat, self.view.n_actions(market)
+        self._visits = np.zeros(self.view.n_states(market), np.int64)
+        if compiled and self._compiled and self.functions:
+            functions = self.functions
+            settings, memory = self._compiled.settings, self._compiled.memory
+        else:
+            functions = (_act_in_python, _learn_in_python, _converged_in_python)
+            callbacks = (Callback(self._act), Callback(self._learn), Callback(self.converged))
+            settings = named_values({})
+            memory = AgentCallbacks(*callbacks, can_converge=self.converged() is not None)
+        state = LearnerState(
+            settings=settings,
+            memory=memory,
+            view_rules=view_rules(self.view, market),
+            n_actions=self._n_actions,
+            discount=self._discount,
+            round_weight=sum(self._discount**power for power in range(periods_per_choice(market))),
+            visits=self._visits,
+            rewards=other.rewards[seat],
+            next_states=other.next_states[seat],
+            rng=self._rng,
+        )
+        return learner_steps(*functions, self.every_action), state
 
-    return Steps(restart, choose, finish)
+    def _act(self, state: int, period: int) -> int:
+        action = self._compiled.act(state, period) if self._compiled else self.agent.act(state)
+        if isinstance(action, int | np.integer) and 0 <= action < self._n_actions:
+            return int(action)
+        return check_int(f"the action of seller_{self._seat}", action, 0, self._n_actions - 1)
+
+    def _learn(self, *fields: Any) -> float:
+        loss = self.agent.learn(Transition(*fields))
+        return math.nan if loss is None else float(loss)
+
+    def converged(self) -> bool | None:
+        return self._compiled.converged() if self._compiled else None
+
+    def while_training(self) -> contextlib.AbstractContextManager[None]:
+        return self._compiled.while_training() if self._compiled else contextlib.nullcontext()
+
+    def result(self) -> SeatPolicy:
+        return SeatPolicy(np.asarray(self.agent.table()), self.view, self.agent.kind, self._visits)
+
+    def weights(self) -> dict[str, np.ndarray]:
+        return self.agent.weights()
+
+    def close(self) -> None:
+        self.agent.close()

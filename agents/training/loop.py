@@ -1,16 +1,17 @@
 """The training loop: the market's own rules around each seat's steps.
 
-It is plain Python that Numba can compile, and there is only this one, whoever holds the seats.
+It is plain Python that Numba can compile, and there is only this one, whoever is in the seats.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from agents.training import curve
+from agents.training.adapter import BOOK, PRICE, PROFITS, Counterfactuals, Now, Play, Steps
 from agents.training.agent_adapter import as_index
-from agents.training.state import BOOK, PRICE, PROFITS, Alternatives, Now, Play, Steps, Trading
+from bertrand_env.named_values import NamedValues
 from bertrand_env.rules.arrays import Counters, History
 from bertrand_env.rules.period import (
     HOLDER,
@@ -25,15 +26,23 @@ from bertrand_env.rules.period import (
     posted_index,
     shock_drawn,
 )
-from bertrand_env.rules.stage import NOBODY, profit, realized_price
+from bertrand_env.rules.stage import NOBODY, Sales, Stage, profit, realized_price
 from bertrand_env.rules.strategic import HISTORY
 
 Step = Callable[[Any, int, Play, Now], Any]
 
 
-def remembers_trades(play: Play) -> bool:
-    """Whether `play.trades` keeps a row for each profile of prices, and not only the latest."""
-    return len(play.trades) > 1
+class Trading(NamedTuple):
+    """What only the loop needs: the buyers, the mechanism's settings, and the episodes."""
+
+    stage: Stage
+    sales: Sales
+    rules: NamedValues
+    max_cycles: int
+    random_start: bool
+    may_stop_from: int  # the first period that can end the run by convergence
+    resets: np.random.Generator
+    ties: np.random.Generator
 
 
 def trade(
@@ -42,12 +51,17 @@ def trade(
     play: Play,
     history: History,
     memory: Counters,
+    period: int,
     posted: Counters,
     draw: float,
 ) -> int:
-    """Play the posted prices, move the history on, and return their row of `play.trades`."""
+    """Play one period, as `play_period` does, and return its row of `play.trades`.
+
+    Buyers are not allocated again at prices whose row is already known.
+    """
     stage, sales, n_sellers, row = trading.stage, trading.sales, len(play.seats), 0
-    if remembers_trades(play):
+    constrain(stage, period, history, posted)
+    if len(play.trades) > 1:
         if len(stage.shocks) > 1:
             row = shock_drawn(stage, draw)
         for seat in range(n_sellers):
@@ -67,34 +81,32 @@ def trade(
 
 
 def try_every_action(
-    allocate: Allocate, trading: Trading, play: Play, other: Alternatives, draw: float
+    allocate: Allocate,
+    trading: Trading,
+    play: Play,
+    other: Counterfactuals,
+    period: int,
+    draw: float,
 ) -> None:
     """Play this period on a copy of the market, once for each action of each seat that asks."""
+    history, memory, posted = other.history, other.memory, other.posted
     for seat in range(len(play.seats)):
         view = other.views[seat]
         for action in range(other.n_actions[seat]):
             for each in range(len(play.seats)):
-                other.posted[each] = play.posted[each]
+                posted[each] = play.posted[each]
                 for t in range(HISTORY):
-                    other.history[t][each] = play.history[t][each]
+                    history[t][each] = play.history[t][each]
             for slot in range(len(play.memory)):
-                other.memory[slot] = play.memory[slot]
-            other.posted[seat] = posted_index(view, action, play.history, seat)
-            row = trade(allocate, trading, play, other.history, other.memory, other.posted, draw)
+                memory[slot] = play.memory[slot]
+            posted[seat] = posted_index(view, action, play.history, seat)
+            row = trade(allocate, trading, play, history, memory, period, posted, draw)
             other.rewards[seat, action] = play.trades[row, PROFITS + seat]
-            other.next_states[seat, action] = observe(
-                view, other.history, seat, other.memory[HOLDER]
-            )
-
-
-def skip_other_actions(
-    allocate: Allocate, trading: Trading, play: Play, other: Alternatives, draw: float
-) -> None:
-    """What stands in for `try_every_action` when no seat asks for it."""
+            other.next_states[seat, action] = observe(view, history, seat, memory[HOLDER])
 
 
 def by_seat(steps: Sequence[Step], alike: bool, first: int = 0) -> Step:
-    """One function that gives each seat's state to that seat's own step.
+    """Return one function that gives each seat's state to that seat's own step.
 
     Compiled code can pick from a tuple at run time only if its items have one type. Unlike seats
     are therefore told apart by a chain of tests, each with a seat number known when compiling.
@@ -126,9 +138,9 @@ def training_loop(
     *,
     alike: bool,
     every_action: bool,
-    swing: bool,
+    reverse_order: bool,
 ) -> Callable[..., bool]:
-    """The loop for this mechanism and these seats.
+    """Return the loop for this mechanism and these seats.
 
     Args:
         start: The mechanism's `start`.
@@ -136,35 +148,34 @@ def training_loop(
         seats: Each seat's steps.
         alike: Whether all seats have the same steps and the same type of state.
         every_action: Whether any seat learns from the actions that it did not take.
-        swing: Let seats learn in the reverse order every other period, so that the one whose
-            memory is still in the processor's cache goes next.
+        reverse_order: Let seats learn in the reverse order every other period, so that the one
+            whose network is still in the processor's cache goes next.
     """
     restart = by_seat([seat.restart for seat in seats], alike)
     choose = by_seat([seat.choose for seat in seats], alike)
     finish = by_seat([seat.finish for seat in seats], alike)
-    try_others = try_every_action if every_action else skip_other_actions
 
     def train_periods(
         states: Any,
         play: Play,
         trading: Trading,
-        other: Alternatives,
+        other: Counterfactuals,
         first: int,
         end: int,
         width: int,
         bins: np.ndarray,
     ) -> bool:
-        """Play the periods from `first` up to `end`, and say whether all seats settled.
+        """Play the periods from `first` up to `end`, and say whether all seats converged.
 
         Each `width` periods are summed into the next row of `bins`, for the learning curve.
         """
-        n_sellers, settled = len(play.seats), False
-        lengths = (len(play.posted), len(play.history[0]), play.trades.shape[1])
+        n_sellers, history, memory = len(play.seats), play.history, play.memory
+        lengths = (len(play.posted), len(history[0]), play.trades.shape[1])
         if lengths != (n_sellers, n_sellers, PROFITS + 2 * n_sellers):
             raise AssertionError  # never, but now the compiler knows the lengths, and unrolls
-        draws_matter = not remembers_trades(play) or len(trading.stage.shocks) > 1
+        draws_matter = len(play.trades) == 1 or len(trading.stage.shocks) > 1
         episode_period = first % trading.max_cycles
-        place = 0
+        place, converged = 0, False
         for period in range(first, end):
             if period == first + (place + 1) * width:
                 place += 1
@@ -173,33 +184,33 @@ def training_loop(
             now = Now(period, episode_period, truncated, 0)
             if episode_period == 0:
                 n_prices = len(trading.stage.prices)
-                draw_history(play.history, n_prices, trading.random_start, trading.resets)
-                begin(start, trading.rules, play.history, play.memory)
+                draw_history(history, n_prices, trading.random_start, trading.resets)
+                begin(start, trading.rules, history, memory)
                 for seat in range(n_sellers):
                     restart(states, seat, play, now)
 
             for seat in range(n_sellers):
                 choose(states, seat, play, now)
-            constrain(trading.stage, episode_period, play.history, play.posted)
             draw = trading.ties.random() if draws_matter else 0.0
-            try_others(allocate, trading, play, other, draw)
-            row = trade(allocate, trading, play, play.history, play.memory, play.posted, draw)
+            if every_action:
+                try_every_action(allocate, trading, play, other, episode_period, draw)
+            row = trade(allocate, trading, play, history, memory, episode_period, play.posted, draw)
 
-            now, loss, settled = Now(period, episode_period, truncated, row), 0.0, True
+            now, loss, converged = Now(period, episode_period, truncated, row), 0.0, True
             for turn in range(n_sellers):
-                seat = n_sellers - 1 - turn if swing and period % 2 == 1 else turn
+                seat = n_sellers - 1 - turn if reverse_order and period % 2 == 1 else turn
                 learned = finish(states, seat, play, now)
                 loss += learned.loss
-                settled &= learned.settled
+                converged &= learned.converged
                 sums[curve.UPDATES] += learned.updates
                 sums[curve.PROFIT] += play.trades[row, PROFITS + turn] / n_sellers
             sums[curve.PERIODS] += 1
             sums[curve.PRICE] += play.trades[row, PRICE]
             sums[curve.BOOK] += play.trades[row, BOOK]
             sums[curve.LOSS] += loss
-            if settled and period >= trading.may_stop_from:
+            if converged and period >= trading.may_stop_from:
                 break
             episode_period = 0 if truncated else episode_period + 1
-        return settled
+        return converged
 
     return train_periods

@@ -1,4 +1,4 @@
-"""One training run: seats in a market, carried on a stretch at a time, and their policy."""
+"""One training run: it compiles the loop for its seats, runs it, and makes their policy."""
 
 import contextlib
 import functools
@@ -7,20 +7,19 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-import numba
 import numpy as np
-from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
 from agents.agent import Diverged
+from agents.training.adapter import CHOICE, PROFITS, Adapter, Counterfactuals, Play
 from agents.training.agent_adapter import BadAction
-from agents.training.compile_errors import explain
 from agents.training.curve import N_SUMS, PERIODS, Curve
-from agents.training.loop import training_loop
+from agents.training.loop import Trading, training_loop
 from agents.training.schedule import NEVER, Schedule
-from agents.training.seat import LearnerSeat, Place, Seat
-from agents.training.state import CHOICE, PROFITS, Alternatives, Play, Trading
 from bertrand_env import InputError, Market, Policy
-from bertrand_env._jit.compiling import compiled, version_of
+from bertrand_env._jit import compiling
+from bertrand_env._jit.errors import CompileError
+from bertrand_env._jit.snapshot import is_ours
+from bertrand_env._jit.support import is_enabled
 from bertrand_env.market.view import flat_history, view_rules
 from bertrand_env.mechanisms import Mechanism
 from bertrand_env.randomness import Streams
@@ -42,19 +41,21 @@ QUICK_BINS = 10
 
 @functools.lru_cache(maxsize=64)
 def _compiled_loop(*parts: Any, variant: object, versions: object, **options: Any) -> Any:
-    return compiled(training_loop(*parts, **options), variant)
+    return compiling.compiled(training_loop(*parts, **options), variant)
 
 
 class Training:
     """One market's training. Until the schedule's `mechanism_starts` it has no mechanism."""
 
     def __init__(
-        self, market: Market, seats: Sequence[Seat], schedule: Schedule, rngs: Streams
+        self, market: Market, seats: Sequence[Adapter], schedule: Schedule, rngs: Streams
     ) -> None:
         self.market, self.seats, self.schedule, self.rngs = market, seats, schedule, rngs
         self.period, self.finished = 0, False
         late = type(market.mechanism) is not Mechanism
         self._switch = schedule.mechanism_starts if late else 0
+        stable_periods = max(1, *(seat.stable_periods for seat in seats))
+        self._may_stop_from = self._switch + stable_periods - 1
         if not can_compile(market):
             log.warning(
                 "The demand %r has too many price profiles to tabulate, so training runs as plain "
@@ -62,22 +63,23 @@ class Training:
                 market.demand.name,
             )
         try:
-            self._set_up(can_compile(market))
-        except (NumbaError, UnsupportedBytecodeError) as error:
-            if any(isinstance(seat, LearnerSeat) and not seat.in_python for seat in seats):
-                raise explain(error, market.mechanism, seats) from error
-            self._set_up(compile_it=False)  # Python learners do not ask their mechanism to compile
+            self._connect(compiled=can_compile(market) and is_enabled())
+        except CompileError as error:
+            if any(seat.learns and seat.functions for seat in seats):
+                _blame_users_code(error, market.mechanism, seats)
+            compiling.warn_of_plain_python(error)
+            self._connect(compiled=False)
 
     def run(self, periods: int) -> np.ndarray:
         """Play up to so many more periods, and return their sums for the learning curve."""
         return np.asarray(self._run_in_bins(periods, max(periods, 1)).sum(axis=0))
 
-    def complete(self, progress: Callable[[int], object] | None = None) -> Policy:
+    def complete(self, progress: Callable[[int], object] | None = None) -> Curve:
         """Train to the end, in stretches short enough for Ctrl-C to be heard between them."""
         steps, curve = self.schedule.steps, Curve(self.schedule.steps)
-        slow = not self._compiled or any(seat.in_python for seat in self.seats)
-        quick = not slow and not any(seat.large or seat.every_action for seat in self.seats)
-        widest = PYTHON_STRETCH if slow else curve.width
+        heavy = any(seat.record_type or seat.every_action for seat in self.seats)
+        quick = self._all_compiled and not heavy
+        widest = curve.width if self._all_compiled else PYTHON_STRETCH
         while self.period < steps and not self.finished:
             width = min(widest, curve.room())
             count = QUICK_BINS if quick and width == widest else 1
@@ -87,21 +89,19 @@ class Training:
                 curve.end_bin()
             if progress:
                 progress(self.period)
-        for seat in self.seats:
-            seat.close()
-        return self._policy(curve)
+        return curve
 
     def _run_in_bins(self, periods: int, width: int) -> np.ndarray:
-        """A row of sums for each `width` periods. It stops at convergence, and at the switch."""
+        """Return a row of sums for each `width` periods. Stop at convergence or the switch."""
         before = self.period < self._switch
         end = min(self.period + periods, self._switch) if before else self.period + periods
         bins = np.zeros((math.ceil(periods / width), N_SUMS))
         with contextlib.ExitStack() as conditions, self._errors_explained():
             for seat in self.seats:
                 conditions.enter_context(seat.while_training())
-            settled = (self._before if before else self._after)(self.period, end, width, bins)
+            converged = (self._before if before else self._after)(self.period, end, width, bins)
         self.period += int(bins[:, PERIODS].sum())
-        self.finished = settled and self.period > self._may_stop_from()
+        self.finished = converged and self.period > self._may_stop_from
         if not np.isfinite(bins).all():
             raise Diverged
         if before and self.period == self._switch:
@@ -109,7 +109,8 @@ class Training:
             begin(mechanism.start, mechanism.rules(), self.play.history, self.play.memory)
         return bins[bins[:, PERIODS] > 0]
 
-    def _policy(self, curve: Curve) -> Policy:
+    def policy(self, curve: Curve) -> Policy:
+        """Return the sellers as they are now."""
         results = [seat.result() for seat in self.seats]
         if not all(each.q is None or np.isfinite(each.q).all() for each in results):
             raise Diverged
@@ -129,15 +130,10 @@ class Training:
 
     def _converged(self) -> bool | None:
         """Whether the learners met their stopping rules. None if that rests on one with no rule."""
-        verdicts = [seat.converged() for seat in self.seats if isinstance(seat, LearnerSeat)]
+        verdicts = [seat.converged() for seat in self.seats]
         if False in verdicts:
             return False
-        if None in verdicts or not verdicts:
-            return None
-        return self.period > self._may_stop_from()
-
-    def _may_stop_from(self) -> int:
-        return self._switch + max(self.schedule.stable_periods - 1, 0)
+        return None if None in verdicts else self.period > self._may_stop_from
 
     @contextlib.contextmanager
     def _errors_explained(self) -> Iterator[None]:
@@ -146,39 +142,36 @@ class Training:
             yield
         except BadAction:
             for number, seat in enumerate(self.seats):
-                top = seat.view.n_actions(self.market) - 1
-                check_int(
-                    f"the action of seller_{number}", self.play.choices[number]["action"], 0, top
-                )
+                action, top = self.play.choices[number]["action"], seat.view.n_actions(self.market)
+                check_int(f"the action of seller_{number}", action, 0, top - 1)
             raise
         except IndexError as error:
-            if not self._compiled or any(seat.in_python for seat in self.seats):
+            if not self._all_compiled:
                 raise
             raise InputError(
                 "compiled code indexed an array out of its bounds. To see the line, set "
                 "compiled=False on your learner (on the command line, --compiled False)"
             ) from error
 
-    def _set_up(self, compile_it: bool) -> None:
-        """Seat everyone, and prepare the loop for each side of the mechanism's start."""
-        market, self._compiled = self.market, compile_it
-        self.play, other = _empty_play(market, self.rngs, compile_it), self._alternatives()
-        seated = [
-            seat.sit(Place(market, number, self.play, other, compile_it))
+    def _connect(self, compiled: bool) -> None:
+        """Connect the seats, and prepare the loop for each side of the mechanism's start."""
+        market, self._compiled = self.market, compiled
+        self._all_compiled = compiled and all(seat.functions for seat in self.seats)
+        self.play, other = _empty_play(market, self.rngs, compiled), self._counterfactuals()
+        connected = [
+            seat.connect(market, number, self.play, other, compiled)
             for number, seat in enumerate(self.seats)
         ]
-        self._steps = tuple(each.steps for each in seated)
-        self._states = tuple(each.state for each in seated)
-        self._after = self._phase(market, self.play, other)
+        self._steps, self._states = zip(*connected, strict=True)
+        self._after = self._loop(market, self.play, other)
         if self._switch:
             plain = market.with_mechanism(None)
-            play = self.play._replace(trades=_empty_trades(plain))
-            self._before = self._phase(plain, play, other)
+            self._before = self._loop(plain, self.play._replace(trades=_empty_trades(plain)), other)
 
-    def _alternatives(self) -> Alternatives:
+    def _counterfactuals(self) -> Counterfactuals:
         market, room = self.market, _empty_play(self.market, self.rngs, self._compiled)
         counts = [seat.view.n_actions(market) if seat.every_action else 0 for seat in self.seats]
-        return Alternatives(
+        return Counterfactuals(
             views=tuple(view_rules(seat.view, market) for seat in self.seats),
             n_actions=np.array(counts),
             rewards=np.zeros((len(counts), max(*counts, 1))),
@@ -188,18 +181,19 @@ class Training:
             posted=room.posted,
         )
 
-    def _phase(self, market: Market, play: Play, other: Alternatives) -> Callable[..., bool]:
-        """The loop under one mechanism, with all but its last four arguments filled in."""
+    def _loop(self, market: Market, play: Play, other: Counterfactuals) -> Callable[..., bool]:
+        """Return the loop under one mechanism, with all but its last four arguments filled in."""
         mechanism, seats = market.mechanism, self.seats
+        stage, sales = market.stage, empty_sales(market.n_sellers)
+        if self._compiled:
+            stage, sales = stage_arrays(market), sales_arrays(market, with_surplus=False)
         trading = Trading(
-            stage=stage_arrays(market) if self._compiled else market.stage,
-            sales=sales_arrays(market, with_surplus=False)
-            if self._compiled
-            else empty_sales(market.n_sellers),
+            stage=stage,
+            sales=sales,
             rules=mechanism.rules(),
             max_cycles=self.schedule.max_cycles,
             random_start=self.schedule.start == "random",
-            may_stop_from=self._may_stop_from(),
+            may_stop_from=self._may_stop_from,
             resets=self.rngs.resets,
             ties=self.rngs.ties,
         )
@@ -207,22 +201,34 @@ class Training:
         parts: tuple[Any, ...] = (mechanism.start, mechanism.allocate, self._steps)
         options: dict[str, Any] = {
             "every_action": any(seat.every_action for seat in seats),
-            "swing": all(seat.large for seat in seats),
+            "reverse_order": all(seat.record_type for seat in seats),
         }
         if not self._compiled:
             return functools.partial(training_loop(*parts, alike=False, **options), *arguments)
-        types = tuple(map(numba.typeof, (*arguments, 0, 0, 0, np.zeros((1, N_SUMS)))))
         functions = [*parts[:2], *(function for seat in seats for function in seat.functions)]
         loop = _compiled_loop(
             *parts,
-            variant=tuple(seat.variant for seat in seats),
-            versions=tuple(map(version_of, functions)),
-            alike=len(set(self._steps)) == 1 and isinstance(types[0], numba.types.UniTuple),
+            variant=tuple(seat.record_type for seat in seats),
+            versions=tuple(map(compiling.version_of, functions)),
+            alike=len(set(self._steps)) == 1 and compiling.have_one_type(self._states),
             **options,
         )
-        return functools.partial(
-            loop.compile(types), *arguments
-        )  # no call works the types out again
+        loop = compiling.specialise(loop, *arguments, 0, 0, 0, np.zeros((1, N_SUMS)))
+        return functools.partial(loop, *arguments)
+
+
+def _blame_users_code(error: CompileError, mechanism: Mechanism, seats: Sequence[Adapter]) -> None:
+    """Raise an error about the user's learner, seller or mechanism, if the loop holds any."""
+    suspects = {seat.name: seat.functions for seat in seats}
+    suspects[f"the mechanism {mechanism.name!r}"] = (mechanism.start, mechanism.allocate)
+    users = [name for name, functions in suspects.items() if not all(map(is_ours, functions))]
+    named = [name for name in users if any(map(error.mentions, suspects[name]))]
+    if users:
+        culprit = (named or users)[0]
+        advice = "Keep its functions to numbers, NumPy arrays, loops and other plain functions."
+        if any(seat.learns and seat.name == culprit for seat in seats):
+            advice += " To run them as plain Python, set compiled=False (or --compiled False)."
+        raise InputError(f"{error.describe(culprit)} {advice}") from error
 
 
 def _empty_trades(market: Market) -> np.ndarray:
@@ -231,9 +237,9 @@ def _empty_trades(market: Market) -> np.ndarray:
     return np.full((profiles if remembered else 1, PROFITS + 2 * market.n_sellers), -1.0)
 
 
-def _empty_play(market: Market, rngs: Streams, compile_it: bool) -> Play:
+def _empty_play(market: Market, rngs: Streams, compiled: bool) -> Play:
     """Compiled code takes arrays. Plain Python takes lists, as `Game` gives its mechanisms."""
-    form: Callable[[Any], Any] = np.array if compile_it else list
+    form: Callable[[Any], Any] = np.array if compiled else list
     return Play(
         seats=tuple(range(market.n_sellers)),
         history=form(flat_history(market)),
@@ -249,15 +255,15 @@ def _empty_play(market: Market, rngs: Streams, compile_it: bool) -> Play:
 
 def train_seats(
     market: Market,
-    seats: Sequence[Seat],
+    seats: Sequence[Adapter],
     schedule: Schedule,
     rngs: Streams,
     progress: Callable[[int], object] | None,
 ) -> Policy:
     """Train to the end, and free what the seats hold however it ends."""
-    try:
-        return Training(market, seats, schedule, rngs).complete(progress)
-    except BaseException:
-        for seat in seats:
-            seat.close()
-        raise
+    with contextlib.ExitStack() as cleanup:
+        for seat in reversed(seats):  # so that they close in seat order
+            cleanup.callback(seat.close)
+        training = Training(market, seats, schedule, rngs)
+        curve = training.complete(progress)
+    return training.policy(curve)

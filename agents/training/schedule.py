@@ -1,8 +1,10 @@
 """The settings that all seats of a training run share."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
-from bertrand_env.settings import InputError
+from bertrand_env import Market
+from bertrand_env.envs.options import Episodes
+from bertrand_env.settings import setting
 
 MAX_STEPS = 10**10
 NEVER = 10**12
@@ -10,22 +12,16 @@ NEVER = 10**12
 
 
 @dataclass(frozen=True)
-class Schedule:
-    """How long a run lasts, how it is cut into episodes, and when the mechanism comes on.
+class Schedule(Episodes):
+    """How long a run lasts, how it is cut into episodes, and when the mechanism comes on."""
 
-    `stable_periods` is how long learners must have played under the mechanism before the run can
-    end by convergence.
-    """
+    steps: int = setting(1_000_000, "Periods of training.", low=1, high=MAX_STEPS)
+    _: KW_ONLY
+    mechanism_starts: int = setting(
+        0, "The period of training at which the mechanism is switched on.", low=0, high=MAX_STEPS
+    )
 
-    steps: int
-    max_cycles: int
-    start: str
-    mechanism_starts: int
-    stable_periods: int = 0
 
-    def __post_init__(self) -> None:
-        if self.mechanism_starts >= self.steps:
-            raise InputError(
-                f"mechanism_starts={self.mechanism_starts:,} leaves no training under the "
-                f"mechanism, since steps is {self.steps:,}; raise steps"
-            )
+def periods_per_choice(market: Market) -> int:
+    """Return the number of periods for which a seller's price stands once it is chosen."""
+    return market.n_sellers if market.alternating else 1

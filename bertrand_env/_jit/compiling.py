@@ -65,7 +65,7 @@ def version_of(function: Callable[..., Any]) -> str | None:
 
     Loops that are remembered by their functions add this to their key. Ours never change.
     """
-    return None if is_ours(function) else snapshot(function).digest
+    return None if is_ours(function) else snapshot(lambda: function).digest
 
 
 class Loop:

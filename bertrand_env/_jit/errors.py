@@ -10,6 +10,8 @@ import numba
 from bertrand_env._jit.snapshot import OUR_PACKAGES
 from bertrand_env.settings import InputError, place_in_words
 
+PLACE = re.compile(r'File "([^"]+)", line (\d+)|at (\S+\.py) \((\d+)\)')
+CAUSE = re.compile(r"(?:pipeline \(step: [^)]*\)\s+|UnsupportedBytecodeError: )(.+)")
 LIBRARY_FOLDERS = [
     Path(numba.__file__).resolve().parent,
     *(Path(__file__).resolve().parents[2] / package for package in OUR_PACKAGES),
@@ -35,9 +37,7 @@ class CompileError(InputError):
         return f"<function {function.__name__}_" in self._message
 
     def _users_line(self) -> str:
-        for match in re.finditer(
-            r'File "([^"]+)", line (\d+)|at (\S+\.py) \((\d+)\)', self._message
-        ):
+        for match in PLACE.finditer(self._message):
             file, line = (group for group in match.groups() if group)
             if not any(Path(file).resolve().is_relative_to(folder) for folder in LIBRARY_FOLDERS):
                 return f" at {place_in_words(file, int(line))}"
@@ -52,7 +52,5 @@ class CompileError(InputError):
         if unknown := re.search(r"Unknown attribute '(\w+)' of type Transition", message):
             fields = "state, action, reward, next_state, truncated"
             return f"a transition has no {unknown[1]!r}, only {fields}"
-        causes = re.findall(
-            r"(?:pipeline \(step: [^)]*\)\s+|UnsupportedBytecodeError: )(.+)", message
-        )
+        causes = CAUSE.findall(message)
         return str(causes[-1] if causes else message.partition("\n")[0]).strip().rstrip(".:")

@@ -7,9 +7,9 @@ from typing import Any
 class Callback(int):
     """A Python function from numbers to a number. Compiled code sees only its address."""
 
-    function: Callable[..., float]
+    function: Callable[..., Any]
 
-    def __new__(cls, function: Callable[..., float]) -> "Callback":
+    def __new__(cls, function: Callable[..., Any]) -> "Callback":
         self = super().__new__(cls, id(function))
         self.function = function
         return self
@@ -17,7 +17,7 @@ class Callback(int):
 
 def call_python(callback: Callback, arguments: tuple[float, ...]) -> float:
     """Call back to Python, from compiled or plain code. An error there ends the calling loop."""
-    return callback.function(*arguments)
+    return float(callback.function(*arguments))
 
 
 def emit_python_call(_: Any, address: Any, arguments: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Tuned DQN sellers in their seats: the way in and out of their records."""
+"""A tuned DQN as an agent: the way in and out of the record that holds its network."""
 
 import contextlib
 import functools
@@ -12,20 +12,18 @@ from agents.dqn.settings import DQNSettings
 from agents.dqn.tuned.layout import AWAKE, NO_SLOT, TRANSITION, allocate, network_dtype, parameters
 from agents.dqn.tuned.network import NetworkMemory, act, learn, tabulate_now
 from agents.dqn.tuned.simd import flush_denormals, restore_mode
-from agents.learner import per_choice
-from agents.training.seat import LearnerSeat, Place, Seat, Seated
-from bertrand_env import Market
-from bertrand_env._jit.compiling import compiled
+from agents.training.agent_adapter import CompiledAgent
+from bertrand_env import InputError, Market
+from bertrand_env._jit.compiling import compiled, specialise
+from bertrand_env._jit.errors import CompileError
+from bertrand_env._jit.support import is_enabled
 from bertrand_env.named_values import named_values
 from bertrand_env.randomness import Streams
-from bertrand_env.sellers.seat_policy import SeatPolicy
 
 KERNELS_READ = ("learning_starts", "epsilon_start", "epsilon_end", "epsilon_decay")
+NO_PLAIN_FORM = "The tuned DQN cannot run as plain Python, but the agent 'dqn_torch' can."
 
-
-@functools.cache
-def _on_its_own(function: Callable[..., Any], variant: np.dtype | None) -> Callable[..., Any]:
-    return compiled(function, variant)
+_on_its_own = functools.cache(compiled)
 
 
 def _start_flushing() -> int:
@@ -38,77 +36,75 @@ def _stop_flushing(mode: int) -> None:
 
 @contextlib.contextmanager
 def denormals_flushed() -> Iterator[None]:
-    """Adam's moments decay into denormal floats, which a processor handles very slowly."""
-    mode = _on_its_own(_start_flushing, None)()
+    """Treat denormal floats as zero. Adam's moments decay into them, and they are very slow."""
+    mode = specialise(_on_its_own(_start_flushing))()
     try:
         yield
     finally:
-        _on_its_own(_stop_flushing, None)(mode)
+        _on_its_own(_stop_flushing)(mode)
 
 
-class NetworkSeat(LearnerSeat):
-    """The seat of one tuned DQN, whose `memory` is filled here from its starting `weights`."""
+def _padded_table(memory: NetworkMemory) -> np.ndarray:
+    record = memory.record
+    table = np.zeros(record["target"].shape[1:], np.float32)
+    with denormals_flushed():
+        specialise(_on_its_own(tabulate_now, record.dtype), record, table)(record, table)
+    return table
 
-    large = True
-    functions: tuple[Callable[..., Any], ...] = (act, learn, CompiledLearner.converged)
+
+class TunedAgent(CompiledAgent):
+    """One tuned DQN, whose `memory` is filled here from its starting `weights`."""
 
     def __init__(
         self,
         learner: DQNSettings,
-        market: Market,
         weights: Mapping[str, np.ndarray],
         memory: NetworkMemory,
         rng: np.random.Generator,
     ) -> None:
-        super().__init__(learner.name, learner.view, learner.discount, rng)
-        self.memory, self.variant, self._like = memory, memory.record.dtype, weights
-        self.settings = named_values({name: getattr(learner, name) for name in KERNELS_READ})
-        record = memory.record
+        settings = named_values({name: getattr(learner, name) for name in KERNELS_READ})
+        functions = (act, learn, CompiledLearner.converged)
+        super().__init__(functions, settings, memory, rng, _padded_table)
+        record, self._like = memory.record, weights
+        self.record_type, self.while_training = record.dtype, denormals_flushed
         for name, view in parameters(record[0], weights).items():
             view[...] = weights[name]
         record["role"], record["slot"] = AWAKE, NO_SLOT
         last_slot = record["hidden"].shape[1] - 1
         record["every_slot"] = np.arange(record["every_slot"].size).clip(max=last_slot)
         record["target_period"] = learner.target_period
-        record["learning_rate"] = learner.learning_rate
-        record["discount"] = per_choice(learner, market).discount
+        record["learning_rate"], record["discount"] = learner.learning_rate, learner.discount
         record["clip"], record["huber"] = learner.gradient_clip, learner.huber_threshold
-        record["target"] = self._padded_table()
+        record["target"] = _padded_table(memory)
 
-    def sit(self, place: Place) -> Seated:
-        if not place.compiled:  # the kernels have no plain form
-            dtype = self.memory.record.dtype
-            self.functions = tuple(_on_its_own(each, dtype) for each in NetworkSeat.functions)
-        return self._sit_compiled(place, self.settings, self.memory)
+    def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Call a kernel from a loop that is not compiled."""
+        return _on_its_own(function, self.record_type)(self.settings, self.memory, *arguments)
 
-    def while_training(self) -> contextlib.AbstractContextManager[None]:
-        return denormals_flushed()
-
-    def result(self) -> SeatPolicy:
-        q = self._padded_table()[:, : len(self._like["4.bias"])].copy()
-        return SeatPolicy(q, self.view, "values", self.visits)
+    def table(self) -> np.ndarray:
+        return super().table()[:, : len(self._like["4.bias"])].copy()
 
     def weights(self) -> dict[str, np.ndarray]:
-        self._padded_table()  # reading a row makes it catch up
+        self.table()  # reading a row makes it catch up
         views = parameters(self.memory.record[0], self._like)
         return {name: view.copy() for name, view in views.items()}
 
-    def _padded_table(self) -> np.ndarray:
-        record = self.memory.record
-        table = np.zeros(record["target"].shape[1:], np.float32)
-        with denormals_flushed():
-            _on_its_own(tabulate_now, record.dtype)(record, table)
-        return table
 
-
-def network_seats(learner: DQNSettings, market: Market, count: int, rngs: Streams) -> list[Seat]:
-    """So many fresh sellers. Their records lie side by side, so that they share huge pages."""
+def tuned_agents(
+    learner: DQNSettings, market: Market, count: int, rngs: Streams
+) -> list[TunedAgent]:
+    """Make so many agents. Their records lie side by side, so that they share huge pages."""
+    if not is_enabled():
+        raise InputError(f"NUMBA_DISABLE_JIT is set. {NO_PLAIN_FORM}")
     shape = (learner.n_states(market), learner.hidden, learner.n_actions(market))
     records = allocate(network_dtype(*shape, learner.batch_size), count)
     replays = allocate(TRANSITION, count * learner.replay_capacity).reshape(count, -1)
-    seats: list[Seat] = []
+    agents = []
     for place in range(count):
         weights = learner.initial_weights(market, rngs.weights)
         memory = NetworkMemory(records[place : place + 1], replays[place], rngs.replay)
-        seats.append(NetworkSeat(learner, market, weights, memory, rngs.exploration))
-    return seats
+        try:
+            agents.append(TunedAgent(learner, weights, memory, rngs.exploration))
+        except CompileError as error:
+            raise InputError(f"{error} {NO_PLAIN_FORM}") from error
+    return agents

@@ -43,7 +43,7 @@ class SparseAdam(DQNAgent):
 def readable_twin(training, settings, kind=DQNAgent):
     """Seat 0 of a tuned training as a PyTorch agent: weights, moments and replay buffer."""
     seat = training.seats[0]
-    weights, net, replay = seat.weights(), seat.memory.record[0], seat.memory.replay
+    weights, net, replay = seat.weights(), seat.agent.memory.record[0], seat.agent.memory.replay
     agent = kind(TorchDQN(**settings.settings()), weights, None, None)
     first, second = (parameters(net, weights, part) for part in (adam.M, adam.V))
     asleep = np.where(net["role"] == SILENT, net["updates"] - net["asleep_since"], 0)
@@ -88,12 +88,12 @@ def checkpoint(training):
         for name in ("history", "memory", "choices"):
             getattr(tuned.play, name)[:] = getattr(source.play, name)
         for seat, original in zip(tuned.seats, source.seats, strict=True):
-            record, replay = seat.memory.record, seat.memory.replay
-            record[:], replay[:] = original.memory.record, original.memory.replay
+            record, replay = seat.agent.memory.record, seat.agent.memory.replay
+            record[:], replay[:] = original.agent.memory.record, original.agent.memory.replay
             if stressed:
                 replay["reward"] *= 40
                 record["clip"] = 0.05
-        record = tuned.seats[0].memory.record
+        record = tuned.seats[0].agent.memory.record
         settings = DQN(**{"gradient_clip": float(record["clip"][0]), **fault})
         agent = readable_twin(tuned, settings, kind)
         with torch.no_grad():
@@ -107,10 +107,10 @@ def checkpoint(training):
 @pytest.mark.parametrize("stressed", [False, True])
 def test_trainers_agree_from_a_trained_checkpoint_across_a_target_refresh(stressed, checkpoint):
     training, agent = checkpoint(stressed=stressed)
-    before = training.seats[0].memory.record["target"].copy()
-    assert (training.seats[0].memory.record["role"][0] == SILENT).sum() > 20
+    before = training.seats[0].agent.memory.record["target"].copy()
+    assert (training.seats[0].agent.memory.record["role"][0] == SILENT).sum() > 20
     assert gap_after_updates(training, agent) < TOLERANCE
-    assert not np.array_equal(before, training.seats[0].memory.record["target"])
+    assert not np.array_equal(before, training.seats[0].agent.memory.record["target"])
 
 
 @pytest.mark.parametrize(

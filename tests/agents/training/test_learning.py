@@ -63,8 +63,8 @@ def test_both_arms_of_a_seed_share_weights_resets_and_exploration():
 
 def test_a_network_gone_to_nan_is_reported_as_diverged(training):
     training = training(DQN(), Market(), seed=1)
-    training.seats[0].memory.record["units"][0, 3] = np.nan
-    training.seats[0].memory.record["bias3"][0] = np.nan
+    training.seats[0].agent.memory.record["units"][0, 3] = np.nan
+    training.seats[0].agent.memory.record["bias3"][0] = np.nan
     with pytest.raises(ArithmeticError, match="diverged"):
         training.run(500)
 
