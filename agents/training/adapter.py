@@ -15,8 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bertrand_env import Market, View
+from bertrand_env.named_values import NamedValues
 from bertrand_env.rules.arrays import Counters, History
 from bertrand_env.rules.period import ViewRules
+from bertrand_env.rules.stage import Sales, Stage
 from bertrand_env.sellers.seat_policy import SeatPolicy
 
 CHOICE = np.dtype(
@@ -36,25 +38,6 @@ PRICE, BOOK, PROFITS = 0, 1, 2
 """A row of `Play.trades`: the realized price, book use, each seat's profit, then their sales."""
 
 
-class Play(NamedTuple):
-    """The market in play, as far as the seats need it.
-
-    In the plain spot market a period's trade depends only on the posted prices and the shock. So
-    where those have few profiles, `trades` has a row for each, worked out when it first occurs.
-    Otherwise it has one row, which each period overwrites.
-    """
-
-    seats: tuple[int, ...]  # a tuple, so that its length is known when compiling
-    history: History
-    memory: Counters  # the mechanism's
-    posted: Counters
-    choices: np.ndarray
-    trades: np.ndarray
-    alternating: bool
-    profit_noise: float
-    noise: np.random.Generator
-
-
 class Counterfactuals(NamedTuple):
     """What each action would have brought, for learners who learn from actions not taken."""
 
@@ -65,6 +48,33 @@ class Counterfactuals(NamedTuple):
     history: History  # the rest is room to try an action in
     memory: Counters
     posted: Counters
+
+
+class Play(NamedTuple):
+    """The market in play, with its episodes and generators, in the form that compiled code takes.
+
+    In the plain spot market a period's trade depends only on the posted prices and the shock. So
+    where those have few profiles, `trades` has a row for each, worked out when it first occurs.
+    Otherwise it has one row, which each period overwrites.
+    """
+
+    seats: tuple[int, ...]  # a tuple, so that its length is known when compiling
+    stage: Stage
+    sales: Sales
+    rules: NamedValues  # the mechanism's settings
+    history: History
+    memory: Counters  # the mechanism's
+    posted: Counters
+    choices: np.ndarray
+    trades: np.ndarray
+    other: Counterfactuals
+    max_cycles: int
+    random_start: bool
+    may_stop_from: int  # the first period that can end the run by convergence
+    profit_noise: float
+    resets: np.random.Generator
+    ties: np.random.Generator
+    noise: np.random.Generator
 
 
 class Now(NamedTuple):
@@ -92,6 +102,10 @@ class Steps(NamedTuple):
     finish: Callable[[Any, int, Play, Now], Learned]  # after the period's trade
 
 
+Connection = tuple[Steps, tuple[Any, ...]]
+"""A seat's per-period steps, and the state that the loop passes to them."""
+
+
 class Adapter(abc.ABC):
     """A live seller, in the form that the training loop takes."""
 
@@ -104,10 +118,8 @@ class Adapter(abc.ABC):
     stable_periods = 0  # under the mechanism, before the run can end by convergence
 
     @abc.abstractmethod
-    def connect(
-        self, market: Market, seat: int, play: Play, other: Counterfactuals, compiled: bool
-    ) -> tuple[Steps, tuple[Any, ...]]:
-        """Return the seat's per-period steps and their state, for a `compiled` or plain loop."""
+    def connect(self, market: Market, seat: int, play: Play, compiled: bool) -> Connection:
+        """Return the seat's steps and their state, for a `compiled` or a plain loop."""
 
     @abc.abstractmethod
     def result(self) -> SeatPolicy:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.agent import Agent, Transition
-from agents.training.adapter import PROFITS, Adapter, Counterfactuals, Learned, Now, Play, Steps
+from agents.training.adapter import PROFITS, Adapter, Connection, Learned, Now, Play, Steps
 from agents.training.schedule import periods_per_choice
 from bertrand_env import Market, View
 from bertrand_env._jit.python_calls import Callback, call_python
@@ -46,8 +46,6 @@ class LearnerState(NamedTuple):
     discount: float  # from one period to the next
     round_weight: float  # the sum of the discount's powers over one round of alternating moves
     visits: np.ndarray
-    rewards: np.ndarray  # its rows of `Counterfactuals`
-    next_states: np.ndarray
     rng: np.random.Generator
 
 
@@ -71,7 +69,7 @@ def credit(own: LearnerState, seat: int, play: Play, now: Now) -> bool:
     """
     choice = play.choices[seat]
     profit = seen_profit(play, play.trades[now.trade, PROFITS + seat])
-    if not play.alternating:
+    if not play.stage.alternating:
         choice["reward"] = profit
         return True
     if not choice["standing"]:
@@ -109,7 +107,7 @@ def learner_steps(
         choice["standing"] = 0
 
     def choose(own: LearnerState, seat: int, play: Play, now: Now) -> None:
-        if not may_move(play.alternating, now.episode_period, seat, len(play.seats)):
+        if not may_move(play.stage.alternating, now.episode_period, seat, len(play.seats)):
             return
         choice = play.choices[seat]
         state = choice["state"] = as_index(choice["next_state"])
@@ -118,7 +116,7 @@ def learner_steps(
         if not 0 <= action < own.n_actions:
             raise BadAction
         play.posted[seat] = posted_index(own.view_rules, action, play.history, seat)
-        if play.alternating:
+        if play.stage.alternating:
             choice["reward"], choice["weights"], choice["weight"] = 0.0, 0.0, 1.0
             choice["standing"] = 1
 
@@ -138,7 +136,8 @@ def learner_steps(
         choice["next_state"] = observe(own.view_rules, play.history, seat, play.memory[HOLDER])
         loss, updates, state = 0.0, 0, int(choice["state"])
         for action in range(own.n_actions):
-            reward, next_state = seen_profit(play, own.rewards[action]), own.next_states[action]
+            reward = seen_profit(play, play.other.rewards[seat, action])
+            next_state = play.other.next_states[seat, action]
             transition = Transition(state, action, reward, next_state, now.truncated)
             report = as_report(learn(own.settings, own.memory, transition), False)
             loss += report.loss
@@ -229,9 +228,7 @@ class AgentAdapter(Adapter):
             self.functions = own.functions if own.inlined else ()
             self.every_action, self.record_type = own.every_action, own.record_type
 
-    def connect(
-        self, market: Market, seat: int, play: Play, other: Counterfactuals, compiled: bool
-    ) -> tuple[Steps, tuple[Any, ...]]:
+    def connect(self, market: Market, seat: int, play: Play, compiled: bool) -> Connection:
         self._seat, self._n_actions = seat, self.view.n_actions(market)
         self._visits = np.zeros(self.view.n_states(market), np.int64)
         if compiled and self._compiled and self.functions:
@@ -250,8 +247,6 @@ class AgentAdapter(Adapter):
             discount=self._discount,
             round_weight=sum(self._discount**power for power in range(periods_per_choice(market))),
             visits=self._visits,
-            rewards=other.rewards[seat],
-            next_states=other.next_states[seat],
             rng=self._rng,
         )
         return learner_steps(*functions, self.every_action), state

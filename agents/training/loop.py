@@ -4,14 +4,13 @@ It is plain Python that Numba can compile, and there is only this one, whoever i
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from agents.training import curve
-from agents.training.adapter import BOOK, PRICE, PROFITS, Counterfactuals, Now, Play, Steps
+from agents.training.adapter import BOOK, PRICE, PROFITS, Now, Play, Steps
 from agents.training.agent_adapter import as_index
-from bertrand_env.named_values import NamedValues
 from bertrand_env.rules.arrays import Counters, History
 from bertrand_env.rules.period import (
     HOLDER,
@@ -26,28 +25,14 @@ from bertrand_env.rules.period import (
     posted_index,
     shock_drawn,
 )
-from bertrand_env.rules.stage import NOBODY, Sales, Stage, profit, realized_price
+from bertrand_env.rules.stage import NOBODY, profit, realized_price
 from bertrand_env.rules.strategic import HISTORY
 
 Step = Callable[[Any, int, Play, Now], Any]
 
 
-class Trading(NamedTuple):
-    """What only the loop needs: the buyers, the mechanism's settings, and the episodes."""
-
-    stage: Stage
-    sales: Sales
-    rules: NamedValues
-    max_cycles: int
-    random_start: bool
-    may_stop_from: int  # the first period that can end the run by convergence
-    resets: np.random.Generator
-    ties: np.random.Generator
-
-
 def trade(
     allocate: Allocate,
-    trading: Trading,
     play: Play,
     history: History,
     memory: Counters,
@@ -59,7 +44,7 @@ def trade(
 
     Buyers are not allocated again at prices whose row is already known.
     """
-    stage, sales, n_sellers, row = trading.stage, trading.sales, len(play.seats), 0
+    stage, sales, n_sellers, row = play.stage, play.sales, len(play.seats), 0
     constrain(stage, period, history, posted)
     if len(play.trades) > 1:
         if len(stage.shocks) > 1:
@@ -71,7 +56,7 @@ def trade(
         if is_known:
             append(history, posted)
             return row
-    favoured, _ = advance(allocate, trading.rules, stage, history, memory, posted, draw, sales)
+    favoured, _ = advance(allocate, play.rules, stage, history, memory, posted, draw, sales)
     play.trades[row, PRICE] = realized_price(stage, posted, sales)
     play.trades[row, BOOK] = favoured != NOBODY
     for seat in range(n_sellers):
@@ -80,15 +65,9 @@ def trade(
     return row
 
 
-def try_every_action(
-    allocate: Allocate,
-    trading: Trading,
-    play: Play,
-    other: Counterfactuals,
-    period: int,
-    draw: float,
-) -> None:
+def try_every_action(allocate: Allocate, play: Play, period: int, draw: float) -> None:
     """Play this period on a copy of the market, once for each action of each seat that asks."""
+    other = play.other
     history, memory, posted = other.history, other.memory, other.posted
     for seat in range(len(play.seats)):
         view = other.views[seat]
@@ -100,7 +79,7 @@ def try_every_action(
             for slot in range(len(play.memory)):
                 memory[slot] = play.memory[slot]
             posted[seat] = posted_index(view, action, play.history, seat)
-            row = trade(allocate, trading, play, history, memory, period, posted, draw)
+            row = trade(allocate, play, history, memory, period, posted, draw)
             other.rewards[seat, action] = play.trades[row, PROFITS + seat]
             other.next_states[seat, action] = observe(view, history, seat, memory[HOLDER])
 
@@ -156,14 +135,7 @@ def training_loop(
     finish = by_seat([seat.finish for seat in seats], alike)
 
     def train_periods(
-        states: Any,
-        play: Play,
-        trading: Trading,
-        other: Counterfactuals,
-        first: int,
-        end: int,
-        width: int,
-        bins: np.ndarray,
+        states: Any, play: Play, first: int, end: int, width: int, bins: np.ndarray
     ) -> bool:
         """Play the periods from `first` up to `end`, and say whether all seats converged.
 
@@ -173,28 +145,27 @@ def training_loop(
         lengths = (len(play.posted), len(history[0]), play.trades.shape[1])
         if lengths != (n_sellers, n_sellers, PROFITS + 2 * n_sellers):
             raise AssertionError  # never, but now the compiler knows the lengths, and unrolls
-        draws_matter = len(play.trades) == 1 or len(trading.stage.shocks) > 1
-        episode_period = first % trading.max_cycles
+        draws_matter = len(play.trades) == 1 or len(play.stage.shocks) > 1
+        episode_period = first % play.max_cycles
         place, converged = 0, False
         for period in range(first, end):
             if period == first + (place + 1) * width:
                 place += 1
             sums = bins[place]
-            truncated = episode_period == trading.max_cycles - 1
+            truncated = episode_period == play.max_cycles - 1
             now = Now(period, episode_period, truncated, 0)
             if episode_period == 0:
-                n_prices = len(trading.stage.prices)
-                draw_history(history, n_prices, trading.random_start, trading.resets)
-                begin(start, trading.rules, history, memory)
+                draw_history(history, len(play.stage.prices), play.random_start, play.resets)
+                begin(start, play.rules, history, memory)
                 for seat in range(n_sellers):
                     restart(states, seat, play, now)
 
             for seat in range(n_sellers):
                 choose(states, seat, play, now)
-            draw = trading.ties.random() if draws_matter else 0.0
+            draw = play.ties.random() if draws_matter else 0.0
             if every_action:
-                try_every_action(allocate, trading, play, other, episode_period, draw)
-            row = trade(allocate, trading, play, history, memory, episode_period, play.posted, draw)
+                try_every_action(allocate, play, episode_period, draw)
+            row = trade(allocate, play, history, memory, episode_period, play.posted, draw)
 
             now, loss, converged = Now(period, episode_period, truncated, row), 0.0, True
             for turn in range(n_sellers):
@@ -208,7 +179,7 @@ def training_loop(
             sums[curve.PRICE] += play.trades[row, PRICE]
             sums[curve.BOOK] += play.trades[row, BOOK]
             sums[curve.LOSS] += loss
-            if converged and period >= trading.may_stop_from:
+            if converged and period >= play.may_stop_from:
                 break
             episode_period = 0 if truncated else episode_period + 1
         return converged

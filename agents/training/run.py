@@ -13,7 +13,7 @@ from agents.agent import Diverged
 from agents.training.adapter import CHOICE, PROFITS, Adapter, Counterfactuals, Play
 from agents.training.agent_adapter import BadAction
 from agents.training.curve import N_SUMS, PERIODS, Curve
-from agents.training.loop import Trading, training_loop
+from agents.training.loop import training_loop
 from agents.training.schedule import NEVER, Schedule
 from bertrand_env import InputError, Market, Policy
 from bertrand_env._jit import compiling
@@ -157,47 +157,62 @@ class Training:
         """Connect the seats, and prepare the loop for each side of the mechanism's start."""
         market, self._compiled = self.market, compiled
         self._all_compiled = compiled and all(seat.functions for seat in self.seats)
-        self.play, other = _empty_play(market, self.rngs, compiled), self._counterfactuals()
+        self.play = self._new_play()
         connected = [
-            seat.connect(market, number, self.play, other, compiled)
+            seat.connect(market, number, self.play, compiled)
             for number, seat in enumerate(self.seats)
         ]
         self._steps, self._states = zip(*connected, strict=True)
-        self._after = self._loop(market, self.play, other)
+        self._after = self._loop(market.mechanism, self.play)
         if self._switch:
             plain = market.with_mechanism(None)
-            self._before = self._loop(plain, self.play._replace(trades=_empty_trades(plain)), other)
+            play = self.play._replace(rules=plain.mechanism.rules(), trades=_empty_trades(plain))
+            self._before = self._loop(plain.mechanism, play)
 
-    def _counterfactuals(self) -> Counterfactuals:
-        market, room = self.market, _empty_play(self.market, self.rngs, self._compiled)
+    def _new_play(self) -> Play:
+        """Compiled code takes arrays. Plain Python takes lists, as `Game` gives its mechanisms."""
+        market, n_sellers = self.market, self.market.n_sellers
+        form: Callable[[Any], Any] = np.array if self._compiled else list
+
+        def empty_state() -> dict[str, Any]:
+            return {
+                "history": form(flat_history(market)),
+                "memory": form([0] * market.mechanism.memory_size()),
+                "posted": form([0] * n_sellers),
+            }
+
         counts = [seat.view.n_actions(market) if seat.every_action else 0 for seat in self.seats]
-        return Counterfactuals(
+        other = Counterfactuals(
             views=tuple(view_rules(seat.view, market) for seat in self.seats),
             n_actions=np.array(counts),
-            rewards=np.zeros((len(counts), max(*counts, 1))),
-            next_states=np.zeros((len(counts), max(*counts, 1)), np.int64),
-            history=room.history,
-            memory=room.memory,
-            posted=room.posted,
+            rewards=np.zeros((n_sellers, max(*counts, 1))),
+            next_states=np.zeros((n_sellers, max(*counts, 1)), np.int64),
+            **empty_state(),
         )
-
-    def _loop(self, market: Market, play: Play, other: Counterfactuals) -> Callable[..., bool]:
-        """Return the loop under one mechanism, with all but its last four arguments filled in."""
-        mechanism, seats = market.mechanism, self.seats
-        stage, sales = market.stage, empty_sales(market.n_sellers)
+        stage, sales = market.stage, empty_sales(n_sellers)
         if self._compiled:
             stage, sales = stage_arrays(market), sales_arrays(market, with_surplus=False)
-        trading = Trading(
+        return Play(
+            seats=tuple(range(n_sellers)),
             stage=stage,
             sales=sales,
-            rules=mechanism.rules(),
+            rules=market.mechanism.rules(),
+            choices=np.zeros(n_sellers, CHOICE),
+            trades=_empty_trades(market),
+            other=other,
             max_cycles=self.schedule.max_cycles,
             random_start=self.schedule.start == "random",
             may_stop_from=self._may_stop_from,
+            profit_noise=market.profit_noise,
             resets=self.rngs.resets,
             ties=self.rngs.ties,
+            noise=self.rngs.noise,
+            **empty_state(),
         )
-        arguments = (self._states, play, trading, other)
+
+    def _loop(self, mechanism: Mechanism, play: Play) -> Callable[..., bool]:
+        """Return the loop under one mechanism, with all but its last four arguments filled in."""
+        seats, arguments = self.seats, (self._states, play)
         parts: tuple[Any, ...] = (mechanism.start, mechanism.allocate, self._steps)
         options: dict[str, Any] = {
             "every_action": any(seat.every_action for seat in seats),
@@ -235,22 +250,6 @@ def _empty_trades(market: Market) -> np.ndarray:
     profiles = len(market.demand_shocks) * market.n_prices**market.n_sellers
     remembered = type(market.mechanism) is Mechanism and profiles <= MAX_PROFILES
     return np.full((profiles if remembered else 1, PROFITS + 2 * market.n_sellers), -1.0)
-
-
-def _empty_play(market: Market, rngs: Streams, compiled: bool) -> Play:
-    """Compiled code takes arrays. Plain Python takes lists, as `Game` gives its mechanisms."""
-    form: Callable[[Any], Any] = np.array if compiled else list
-    return Play(
-        seats=tuple(range(market.n_sellers)),
-        history=form(flat_history(market)),
-        memory=form([0] * market.mechanism.memory_size()),
-        posted=form([0] * market.n_sellers),
-        choices=np.zeros(market.n_sellers, CHOICE),
-        trades=_empty_trades(market),
-        alternating=market.alternating,
-        profit_noise=market.profit_noise,
-        noise=rngs.noise,
-    )
 
 
 def train_seats(

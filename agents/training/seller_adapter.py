@@ -2,11 +2,11 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from agents.training.adapter import PROFITS, Adapter, Counterfactuals, Learned, Now, Play, Steps
+from agents.training.adapter import PROFITS, Adapter, Connection, Learned, Now, Play, Steps
 from bertrand_env import Market, Seller
 from bertrand_env._jit.python_calls import Callback, call_python
 from bertrand_env.rules.period import HOLDER
@@ -70,9 +70,7 @@ class SellerAdapter(Adapter):
         if rule := seller.traits.rule:
             self.functions = (rule.rule,)
 
-    def connect(
-        self, market: Market, seat: int, play: Play, other: Counterfactuals, compiled: bool
-    ) -> tuple[Steps, tuple[Any, ...]]:
+    def connect(self, market: Market, seat: int, play: Play, compiled: bool) -> Connection:
         if rule := self.seller.traits.rule:
             state = RuleState(rule.terms(market, seat), np.zeros(1, np.int64), self._rng)
             return rule_steps(rule.rule), state

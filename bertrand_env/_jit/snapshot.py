@@ -5,13 +5,17 @@ not notice when those change. A snapshot's digest covers them all. It comes from
 memory, never from a file, which may have been edited since it was imported.
 """
 
+import dis
+import functools
 import hashlib
 import sys
 import types
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
+from llvmlite import ir
 from numba.extending import intrinsic, is_jitted, register_jitable
 
 from bertrand_env._jit.python_calls import call_python, emit_python_call
@@ -20,6 +24,7 @@ from bertrand_env._jit.support import internals
 OUR_PACKAGES = ("bertrand_env", "agents", "bertrand_lab")
 KNOWN_TO_NUMBA = {"numpy", "numba", "llvmlite", *sys.stdlib_module_names} - {"__main__"}
 PLAIN_VALUES = (bool, int, float, complex, str, bytes, type(None), np.generic, np.dtype)
+COMPILERS_VALUES = (numba.types.Type, ir.Type, ir.Constant)
 
 _compiled_call_python = intrinsic(emit_python_call)
 _callable_by_numba: dict[str, types.FunctionType] = {}
@@ -49,24 +54,16 @@ def _digest(*parts: str | None) -> str | None:
     return None if None in parts else hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
-def _names_in(code: types.CodeType) -> list[str]:
-    """The globals and attributes that the code names, its inner functions included."""
+@functools.lru_cache(maxsize=1024)
+def _names_in(code: types.CodeType, only_globals: bool = False) -> list[str]:
+    """Return the globals and attributes that the code names, its inner functions included."""
     names = list(code.co_names)
+    if only_globals:
+        names = [step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"]
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
-            names += _names_in(constant)
+            names += _names_in(constant, only_globals)
     return names
-
-
-def _globals_read(function: types.FunctionType) -> list[Any]:
-    """The values that a function names in its own module, and in ours that it names."""
-    names = _names_in(function.__code__)
-    values = [function.__globals__.get(name) for name in names]
-    modules = [value for value in values if isinstance(value, types.ModuleType)]
-    for module in modules:
-        if _package(module) in OUR_PACKAGES:
-            values += [vars(module).get(name) for name in names]
-    return values
 
 
 def _instructions(code: types.CodeType, docstring: str | None = None) -> str:
@@ -92,7 +89,7 @@ class _Walk:
         names = _names_in(code)
         read = {
             name: self._value(function.__globals__[name], names)
-            for name in names
+            for name in _names_in(code, only_globals=True)
             if name in function.__globals__
         }
         enclosed = [self._value(cell.cell_contents, names) for cell in function.__closure__ or ()]
@@ -146,7 +143,9 @@ class _Walk:
         if value is call_python:
             value = _compiled_call_python
         if type(value) is type(_compiled_call_python):  # any intrinsic
-            return Snapshot(value, self._emitter(value.__wrapped__))
+            return Snapshot(value, self._helper(value.__wrapped__).digest)
+        if isinstance(value, COMPILERS_VALUES):
+            return Snapshot(value, str(value))
         if is_jitted(value):
             return self._helper(value.py_func)
         if isinstance(value, np.ufunc):
@@ -166,19 +165,6 @@ class _Walk:
         if is_ours(value):
             return Snapshot(value, repr((value.__name__, getattr(value, "_fields", ()))))
         return Snapshot(value, None)
-
-    def _emitter(self, function: types.FunctionType) -> str | None:
-        """The digest of one of our functions that write LLVM instructions."""
-        reached, parts = [function], []
-        for each in reached:  # the list grows as helpers are found
-            if not is_ours(each):
-                return None
-            used = _globals_read(each)
-            helpers = [value for value in used if isinstance(value, types.FunctionType)]
-            reached += [helper for helper in dict.fromkeys(helpers) if helper not in reached]
-            parts.append(_instructions(each.__code__, each.__doc__))
-            parts += [repr(value) for value in used if isinstance(value, PLAIN_VALUES)]
-        return _digest(*parts)
 
 
 def snapshot(function: Any) -> Snapshot:
