@@ -12,8 +12,8 @@ from bertrand_lab import Results, compare, shipped_results
 from bertrand_lab.analysis.summaries import arms, paired
 from bertrand_lab.replication.banerjee import published
 from bertrand_lab.replication.papers import LANDMARKS, PAPERS, Replication
-from bertrand_lab.report import figures
 from bertrand_lab.report.document import image
+from bertrand_lab.report.figures import paths
 from bertrand_lab.statistics import mean_interval
 from bertrand_lab.tables import as_markdown
 
@@ -160,5 +160,5 @@ def write_all() -> None:
     studies = paper_studies()
     for path, text in pages(studies).items():
         (ROOT / path).write_text(text, encoding="utf-8")
-    drawing = figures.rollouts(studies["symmetric"], arms(studies["symmetric"], None))
+    drawing = paths.rollouts(studies["symmetric"], arms(studies["symmetric"], None))
     (ROOT / "docs/headline.png").write_bytes(image(drawing, "png"))

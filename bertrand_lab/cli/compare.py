@@ -11,7 +11,7 @@ from bertrand_env import InputError
 from bertrand_env.settings import check_int
 from bertrand_lab.cli.flags import LearnerFlags, MarketFlags, given
 from bertrand_lab.cli.output import note
-from bertrand_lab.cli.training import Trains
+from bertrand_lab.cli.run import Trains
 from bertrand_lab.studies.study import MAX_RUNS, Study
 
 

@@ -11,7 +11,7 @@ from bertrand_env import InputError
 from bertrand_env.files import check_writable, write_whole
 from bertrand_env.settings import one_of
 from bertrand_lab.cli.output import note, warn
-from bertrand_lab.cli.training import Trains
+from bertrand_lab.cli.run import Trains
 
 if TYPE_CHECKING:
     from bertrand_lab.analysis.results import Results

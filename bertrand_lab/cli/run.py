@@ -1,4 +1,4 @@
-"""The command `bertrand run`."""
+"""The command `bertrand run`, and what all commands that train a study share."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -7,12 +7,45 @@ from typing import TYPE_CHECKING
 
 import tyro
 
-from bertrand_lab.cli.output import duration, note, warn
-from bertrand_lab.cli.training import Trains
+from bertrand_env import InputError
+from bertrand_lab.cli.output import Command, duration, note, progress_bar, warn
 from bertrand_lab.studies.study import Study, load_study
 
 if TYPE_CHECKING:
     from bertrand_lab.analysis.results import Results
+
+if TYPE_CHECKING:
+    from bertrand_lab.analysis.results import Results
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trains(Command):
+    """A command that trains a study."""
+
+    workers: int | None = None
+    """Processes to train in; by default one for each core."""
+    scheduler: str | None = None
+    """Train on the Dask scheduler at this address instead."""
+
+    def train(self, study: Study, out: Path) -> "Results":
+        """Run a study behind a progress bar, and say what failed or how to resume."""
+        from bertrand_lab.analysis.results import run_study
+
+        resume = f"Finished runs are kept in {out}; run the same command again to resume."
+        try:
+            with progress_bar("runs") as progress:
+                results = run_study(study, out, self.workers, self.scheduler, progress)
+        except (KeyboardInterrupt, OSError) as error:
+            error.add_note(resume)
+            raise
+        if results.failures:
+            first = results.failures[0]
+            explains_itself = first.reason.startswith(InputError.__name__) or not first.details
+            note(f"{len(results.failures)} runs failed, and are left out. The first:")
+            note(first.reason if explains_itself else first.details)
+        if len(results.failures) == len(study.runs()):
+            raise SystemExit(1)
+        return results
 
 
 @dataclass(frozen=True, kw_only=True)

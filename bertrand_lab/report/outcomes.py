@@ -6,9 +6,10 @@ from bertrand_lab.analysis.effects import remedy_effects
 from bertrand_lab.analysis.evidence import contrast
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.summaries import priced_runs, seats_differ
-from bertrand_lab.report import cell_tables, figures, terms
+from bertrand_lab.report import cell_tables, terms
 from bertrand_lab.report.cell_tables import seat_means
 from bertrand_lab.report.document import Section
+from bertrand_lab.report.figures import charts, paths
 from bertrand_lab.statistics import HIGHER, INCONCLUSIVE, LOWER
 from bertrand_lab.wording.comparison import among_shipped, compare
 from bertrand_lab.wording.findings import price_level, study_finding, tally
@@ -20,13 +21,13 @@ def finding(results: Results, shown: list[str]) -> Section:
     text, drawings = study_finding(results), {}
     n_effects = (results.effects()["pairs"] > 0).sum()
     if placed := among_shipped(results):
-        drawings["among-shipped"] = figures.placement(placed)
-    if heat_map := figures.heat_map(results):
+        drawings["among-shipped"] = charts.placement(placed)
+    if heat_map := charts.heat_map(results):
         drawings["heat-map"] = heat_map
-    if figures.is_sweep(results):
-        drawings["sweep"] = figures.sweep(results)
+    if charts.is_sweep(results):
+        drawings["sweep"] = charts.sweep(results)
     elif n_effects > 1:
-        drawings["effects"] = figures.effects(results)
+        drawings["effects"] = charts.effects(results)
     if len(shown) < 2 or n_effects > 1:
         return Section("Finding", text, drawings)
     comparison = compare(results, shown[1])
@@ -72,7 +73,7 @@ def prices(results: Results, shown: list[str]) -> Iterator[Section]:
     yield Section(
         f"{'With no remedy, are' if is_mixed else 'Are'} prices above the competitive level?",
         [price_level(stored, plain or runs)],
-        {"rollouts": figures.rollouts(results, shown), "seeds": figures.spread(results)},
+        {"rollouts": paths.rollouts(results, shown), "seeds": charts.spread(results)},
         tables={"prices": cell_tables.levels_table(results)},
         data={"prices": effects},
     )

@@ -10,7 +10,7 @@ from bertrand_env.market.demand import LOGIT_SETTINGS
 from bertrand_env.settings import check_type
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.summaries import means_by_cell, with_cross_play
-from bertrand_lab.report import behaviour, learning, outcomes
+from bertrand_lab.report import behaviour, outcomes
 from bertrand_lab.report.document import Section, checked_exports, write_document
 from bertrand_lab.report.terms import measure_named
 from bertrand_lab.wording.names import cell_names, setting_name, value_name
@@ -82,8 +82,8 @@ def report_sections(results: Results, cell: str | None = None) -> list[Section]:
         behaviour.punishment(results, shown[0]),
         behaviour.undercutting(results, shown),
         behaviour.theory(results, shown[1]) if len(shown) == 2 else None,
-        learning.training(results, shown),
-        learning.strategies(results, shown),
+        behaviour.training(results, shown),
+        behaviour.strategies(results, shown),
         _diagnostics(results, shown),
         _design(results, shown[-1]),
     ]

@@ -19,8 +19,8 @@ from bertrand_lab.replication.verdicts import (
     judge_mean,
     judge_share,
 )
-from bertrand_lab.report import figures
 from bertrand_lab.report.document import Section
+from bertrand_lab.report.figures import charts, paths
 from bertrand_lab.wording.comparison import Comparison, compare
 
 RESTATES, UNTRAINED = "restates others", "needs no training"
@@ -214,12 +214,12 @@ def claims(runs: Runs) -> Iterator[Section]:
     yield claims_section("Symmetric costs", _main(symmetric, ours), [" ".join(ours.finding())])
     yield _unequal_costs(unequal)
     drawings = {
-        "baseline-rollout": figures.rollouts(symmetric, both[:1]),
-        "held-shocks": figures.held_shocks(symmetric, both[0]),
-        "symmetric-rollouts": figures.rollouts(symmetric, both),
-        "symmetric-seeds": figures.spread(symmetric),
-        "heterogeneous-rollouts": figures.rollouts(unequal, arms(unequal, None)),
-        "sweep": figures.sweep(sweep),
+        "baseline-rollout": paths.rollouts(symmetric, both[:1]),
+        "held-shocks": paths.held_shocks(symmetric, both[0]),
+        "symmetric-rollouts": paths.rollouts(symmetric, both),
+        "symmetric-seeds": charts.spread(symmetric),
+        "heterogeneous-rollouts": paths.rollouts(unequal, arms(unequal, None)),
+        "sweep": charts.sweep(sweep),
     }
     title = "Prices across seeds"
     yield Section(title, figures=drawings, tables={title: context.spread(runs.studies)})

@@ -7,7 +7,8 @@ import pytest
 
 from bertrand_lab import Study, load_shipped, load_study, tables, write_report
 from bertrand_lab.analysis.results import Results
-from bertrand_lab.report import figures, outcomes
+from bertrand_lab.report import outcomes
+from bertrand_lab.report.figures import charts, paths
 from bertrand_lab.studies.store import entries_of
 
 NAME = "<b>=1+1 & 50%_x"
@@ -81,17 +82,17 @@ def test_a_heat_map_shows_each_cell_at_its_own_two_values(posting):
     grid = {"discount": [0.9, 0.5], "learning_rate": [0.1, 0.2, 0.3]}
     study = Study(seeds=1, settings={"mechanism": "none"}, grid=grid)
     results = posting(study, lambda s, _: round(10 * (s["discount"] + s["learning_rate"])))
-    axes = figures.heat_map(results).figure.axes[0]
+    axes = charts.heat_map(results).figure.axes[0]
     assert [label.get_text() for label in axes.get_xticklabels()] == ["0.5", "0.9"]
     indices = np.array([[6, 10], [7, 11], [8, 12]])
     np.testing.assert_allclose(axes.images[0].get_array(), 1 + indices * 1.1 / 14)
-    assert figures.heat_map(posting(Study(seeds=1), lambda *_: 6)) is None
+    assert charts.heat_map(posting(Study(seeds=1), lambda *_: 6)) is None
 
 
 def test_the_learning_curve_marks_the_period_at_which_the_remedy_starts(posting):
     curve = np.array([[500, 1.5, 0.2, np.nan, 0], [1000, 1.6, 0.3, np.nan, 0]])
     study = Study(seeds=1, settings={"steps": 1000, "mechanism_starts": 700})
-    drawing = figures.learning_curves(posting(study, lambda *_: 6, curve=curve), ARMS)
+    drawing = paths.learning_curves(posting(study, lambda *_: 6, curve=curve), ARMS)
     price, _profit = drawing.figure.axes  # and no empty panel for the loss or the book
     (mark,) = [line for line in price.lines if line.get_label() == "remedy starts"]
     assert list(mark.get_xdata()) == [700, 700]
