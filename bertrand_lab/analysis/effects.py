@@ -4,8 +4,7 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -68,26 +67,16 @@ def effects_table(stored: StoredRuns, runs: RunsByCell, measure: str) -> pd.Data
     return table.assign(p_holm=holm(table["p_value"]))
 
 
-@dataclass(frozen=True, eq=False)
-class Level:
-    """One `value` of a setting: the `cells` that have it, and their `runs`, averaged by seed."""
+class Level(NamedTuple):
+    """One `value` of a setting, the `cells` that have it, and their mean `price`."""
 
     value: Any
     cells: list[str]
-    runs: pd.DataFrame
-
-    @property
-    def price(self) -> float:
-        """The mean price paid."""
-        return float(self.runs["price"].mean())
+    price: float
 
 
-@dataclass(frozen=True, eq=False)
-class Variation:
-    """Prices at each of the `levels` of one `setting`, with all else held equal.
-
-    `effect` is the price at the `highest` level less that at the `lowest`.
-    """
+class Variation(NamedTuple):
+    """Prices at each of the `levels` of one `setting`. `effect` is `highest` less `lowest`."""
 
     setting: str
     levels: list[Level]
@@ -103,20 +92,18 @@ def variation(stored: StoredRuns, runs: RunsByCell, setting: str) -> Variation |
     vary too, each level is averaged over the same combinations of them.
     """
     series = _series(stored, runs, setting)
-    if not series:
+    each = [set(runs[cell].index) for one in series for cell in one.values()]
+    if not each or not (seeds := sorted(set.intersection(*each))):
         return None
-    cells = [cell for one in series for cell in one.values()]
-    seeds = sorted(set.intersection(*(set(runs[cell].index) for cell in cells)))
-    if not seeds:
-        return None
-    levels = []
+    levels, by_seed = [], {}
     for value in series[0]:
-        at_level = [one[value] for one in series]
-        stacked = pd.concat([runs[cell].loc[seeds] for cell in at_level]).groupby("seed")
+        cells = [one[value] for one in series]
+        stacked = pd.concat([runs[cell].loc[seeds] for cell in cells]).groupby("seed")
         means = stacked[["price", *OTHER_PRICES]].agg(pd.Series.mean, skipna=False)
-        levels.append(Level(value, at_level, means.assign(cut_short=stacked["cut_short"].any())))
+        by_seed[value] = means.assign(cut_short=stacked["cut_short"].any())
+        levels.append(Level(value, cells, float(means["price"].mean())))
     lowest, *_, highest = sorted(levels, key=lambda level: level.price)
-    effect = contrast(highest.runs, lowest.runs, "price")
+    effect = contrast(by_seed[highest.value], by_seed[lowest.value], "price")
     return Variation(setting, levels, highest, lowest, picked_from(effect, len(levels)))
 
 
@@ -135,16 +122,10 @@ def _series(stored: StoredRuns, runs: RunsByCell, setting: str) -> list[dict[Any
     return [one for one in series if one.keys() == longest.keys()]
 
 
-@dataclass(frozen=True)
-class Contest:
-    """Several remedies for one `baseline`.
+class Contest(NamedTuple):
+    """The remedy that is `best` at lowering a `baseline`'s prices, with its `effect`.
 
-    Attributes:
-        baseline: The cell with no remedy.
-        best: Of the cells that clearly lower prices, the one that lowers them most.
-        effect: Its effect.
-        beaten: The other cells whose prices are clearly higher than the best's.
-        close: Those of which that cannot be said.
+    The others are `beaten` if their prices are significantly higher, and are otherwise `close`.
     """
 
     baseline: str
@@ -154,9 +135,8 @@ class Contest:
     close: list[str]
 
 
-def contests(stored: StoredRuns, runs: RunsByCell) -> list[Contest]:
+def contests(stored: StoredRuns, runs: RunsByCell, effects: Mapping[str, Effect]) -> list[Contest]:
     """A contest for each baseline that has several remedies, of which at least one works."""
-    effects = remedy_effects(stored, runs, "price")
     rivals: dict[str, list[str]] = defaultdict(list)
     for cell in effects:
         rivals[stored.baseline_of(cell)].append(cell)

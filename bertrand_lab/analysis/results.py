@@ -1,7 +1,7 @@
 """A study's finished runs as tidy tables: the public face of loading, measuring and comparing."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,91 +23,29 @@ from bertrand_lab.studies.study import Study
 
 DETAILS = ("rollout", "held_shocks", "forced_deviations", "high_starts", "impulse_responses")
 
-Measure = Callable[[str], Mapping[int, Mapping[str, object]]]
-"""Gives, for a cell's label, the named values of each seed."""
 
-
-@dataclass(frozen=True, eq=False)
-class Played:
-    """One run's sellers left to themselves.
-
-    Attributes:
-        path: A row for each of the first 100 periods from the reference start.
-        means: The columns of `Results.prices`.
-        ending: How the run's training ended.
-    """
+class Played(NamedTuple):
+    """One run's first 100 periods of play, its columns of `Results.prices`, and its ending."""
 
     path: pd.DataFrame
     means: dict[str, float]
     ending: Ending
 
 
-def path_means(path: pd.DataFrame, long_run_price: float, seats: range) -> dict[str, float]:
-    """The paper's means of a path, two other measures of its price, and each seat's means."""
+def _play(policy: Policy, seed: int, diagnosis: Diagnosis | None) -> Played:
+    """Play a run from the reference start, with ties from its own seed, unless it was diagnosed."""
+    if diagnosis:
+        path, long_run_price = diagnosis.rollout, diagnosis.summary["long_run_price"]
+    else:
+        lineup = Lineup(policy, seed=seed)
+        path, long_run_price = rollout(lineup), long_run(lineup).price
     quantity = path["quantity"].to_numpy()
     per_unit = np.average(path["price"], weights=quantity) if quantity.any() else np.nan
     means = headline(path) | {"long_run_price": long_run_price, "price_per_unit": float(per_unit)}
-    for seat in seats:
+    for seat in range(policy.market.n_sellers):
         for column in (f"price_{seat}", f"profit_{seat}"):
             means[column] = float(path[column].to_numpy().mean())
-    return means
-
-
-class Measurements:
-    """What a study's runs do when they are played. Each method gives a result for each seed.
-
-    Results are kept, and a diagnosis lends its paths to `played`, so whoever wants both should
-    ask for the diagnoses first. Every run breaks its ties with its own seed.
-    """
-
-    def __init__(self, runs: StoredRuns) -> None:
-        self._runs = runs
-        self._played: dict[str, dict[int, Played]] = {}
-        self._diagnoses: dict[str, dict[int, Diagnosis]] = {}
-        self._crossed: dict[str, dict[int, dict[str, float]]] = {}
-
-    def played(self, cell: str) -> dict[int, Played]:
-        """Each run's play from the reference start. This is much quicker than a diagnosis."""
-        if cell not in self._played:
-            diagnoses, played = self._diagnoses.get(cell, {}), {}
-            for seed, policy in self._runs.policies(cell):
-                if seed in diagnoses:
-                    path = diagnoses[seed].rollout
-                    long_run_price = diagnoses[seed].summary["long_run_price"]
-                else:
-                    lineup = Lineup(policy, seed=seed)
-                    path, long_run_price = rollout(lineup), long_run(lineup).price
-                means = path_means(path, long_run_price, range(policy.market.n_sellers))
-                played[seed] = Played(path, means, ending_of(policy))
-            self._played[cell] = played
-        return self._played[cell]
-
-    def diagnoses(self, cell: str) -> dict[int, Diagnosis]:
-        """Every diagnostic of each run."""
-        if cell not in self._diagnoses:
-            self._diagnoses[cell] = {
-                seed: diagnosis_of(Lineup(policy, seed=seed))
-                for seed, policy in self._runs.policies(cell)
-            }
-        return self._diagnoses[cell]
-
-    def crossed(self, cell: str) -> dict[int, dict[str, float]]:
-        """Each run's first seller against the other sellers of the next seed."""
-        if cell not in self._crossed:
-            played, crossed = self.played(cell), {}
-            seeds = list(played)
-            for seed, rival_seed in zip(seeds, seeds[1:] + seeds[:1], strict=True):
-                if rival_seed == seed:
-                    continue
-                own, rivals = self._runs.policy(cell, seed), self._runs.policy(cell, rival_seed)
-                lineup = Lineup([own.seller(0), *rivals.sellers()[1:]], own.market, seed)
-                crossed[seed] = {
-                    "rival_seed": rival_seed,
-                    "price": played[seed].means["price"],
-                    "cross_play_price": headline(rollout(lineup))["price"],
-                }
-            self._crossed[cell] = crossed
-        return self._crossed[cell]
+    return Played(path, means, ending_of(policy))
 
 
 class Results:
@@ -131,7 +69,8 @@ class Results:
         self.name = name
         self.failures = list(failures)
         self.stored = StoredRuns(entries, load)
-        self._measured = Measurements(self.stored)
+        self._plays: dict[str, dict[int, Played]] = {}
+        self._diagnoses: dict[str, dict[int, Diagnosis]] = {}
 
     def policy(self, cell: str, seed: int) -> Policy:
         """The trained sellers of the run with this cell's label and this seed."""
@@ -150,7 +89,7 @@ class Results:
         """
         rows = []
         for cell, entry in self.stored.entries.items():
-            counts = {"runs": len(self._measured.played(cell)), "planned": len(entry.seeds)}
+            counts = {"runs": len(self._played(cell)), "planned": len(entry.seeds)}
             baseline = {"baseline": self.stored.baseline_of(cell)}
             rows.append(self.stored.key_columns(cell) | baseline | counts)
         return pd.DataFrame(rows)
@@ -168,11 +107,7 @@ class Results:
             by what was bought, and `long_run_price` is the mean once play has settled. Last come
             each seat's posted price and profit: `price_0`, `profit_0` and so on.
         """
-
-        def means(cell: str) -> dict[int, dict[str, float]]:
-            return {seed: run.means for seed, run in self._measured.played(cell).items()}
-
-        return self._by_run(cells, means)
+        return self._by_run(cells, self._played, lambda run: run.means)
 
     def convergence(self, cells: Sequence[str] | None = None) -> pd.DataFrame:
         """A row for each run, saying how its training ended.
@@ -185,19 +120,11 @@ class Results:
             stored with no record of it, and "untested" for a learner with no such rule.
             `cut_short` is whether the run is known to have stopped while still learning.
         """
-
-        def endings(cell: str) -> dict[int, dict[str, object]]:
-            return {seed: run.ending._asdict() for seed, run in self._measured.played(cell).items()}
-
-        return self._by_run(cells, endings)
+        return self._by_run(cells, self._played, lambda run: run.ending._asdict())
 
     def diagnostics(self, cells: Sequence[str] | None = None) -> pd.DataFrame:
         """A row for each run of `cells`, by default all, with its summary from `diagnose`."""
-
-        def summaries(cell: str) -> dict[int, dict[str, float]]:
-            return {seed: found.summary for seed, found in self._measured.diagnoses(cell).items()}
-
-        return self._by_run(cells, summaries)
+        return self._by_run(cells, self._diagnosed, lambda found: found.summary)
 
     def detail(self, table: str, cells: Sequence[str] | None = None) -> pd.DataFrame:
         """One table of every run, stacked, with `cell` and `seed` as its first columns.
@@ -225,11 +152,11 @@ class Results:
             measure: A column of `prices()` or of `diagnostics()`.
 
         Returns:
-            The cell's `mean` over its `runs`, with a 95% interval from `mean_low` to `mean_high`,
-            its `median` and `sd`. Then, over the `pairs` of runs that share a seed with the
-            baseline, the mean `difference`, its interval from `low` to `high`, its `p_value`, and
-            `p_holm`, which corrects that for the number of cells compared. `baseline_mean` is over
-            the same seeds. `verdict` is "lower", "higher" or "inconclusive", with the `reason` for
+            The cell's `mean` over its `runs`, with a 95% confidence interval from `mean_low` to
+            `mean_high`, its `median` and `sd`. Then, over the `pairs` of runs that share a seed
+            with the baseline, the mean `difference`, its interval from `low` to `high`, its
+            `p_value`, `p_holm`, which corrects that for the number of cells compared, and the
+            `baseline_mean`. `verdict` is "lower", "higher" or "inconclusive", with the `reason` for
             the last. `unconverged` and `unknown` count the cell's runs as `convergence()` does.
         """
         runs = self.prices()
@@ -252,38 +179,57 @@ class Results:
             A row for each run, with the `rival_seed`, its usual `price` and its
             `cross_play_price`. A cell with one run has no row.
         """
+        rows = []
+        for cell in self.stored.chosen(cells):
+            played, keys = self._played(cell), self.stored.key_columns(cell).values()
+            seeds = list(played) if len(played) > 1 else []
+            for seed, rival_seed in zip(seeds, seeds[1:] + seeds[:1], strict=True):
+                own, rivals = self.policy(cell, seed), self.policy(cell, rival_seed)
+                lineup = Lineup([own.seller(0), *rivals.sellers()[1:]], own.market, seed)
+                crossed = headline(rollout(lineup))["price"]
+                rows.append((*keys, seed, rival_seed, played[seed].means["price"], crossed))
         columns = [*self._key_names(), "rival_seed", "price", "cross_play_price"]
-        return pd.DataFrame(self._rows(cells, self._measured.crossed), columns=columns)
+        return pd.DataFrame(rows, columns=columns)
+
+    def _played(self, cell: str) -> dict[int, Played]:
+        """Play each run once. Whoever wants diagnoses too should ask for those first."""
+        if cell not in self._plays:
+            known, runs = self._diagnoses.get(cell, {}), self.policies(cell)
+            self._plays[cell] = {seed: _play(run, seed, known.get(seed)) for seed, run in runs}
+        return self._plays[cell]
+
+    def _diagnosed(self, cell: str) -> dict[int, Diagnosis]:
+        if cell not in self._diagnoses:
+            runs = self.policies(cell)
+            self._diagnoses[cell] = {
+                seed: diagnosis_of(Lineup(run, seed=seed)) for seed, run in runs
+            }
+        return self._diagnoses[cell]
 
     def _details(self, table: str, cell: str) -> dict[int, pd.DataFrame]:
         if table == "curve":
-            curves = {seed: policy.curve for seed, policy in self.policies(cell)}
-            return {
-                seed: pd.DataFrame(curve, columns=CURVE_COLUMNS)
-                for seed, curve in curves.items()
-                if curve is not None
-            }
+            runs = ((seed, run) for seed, run in self.policies(cell) if run.curve is not None)
+            return {seed: pd.DataFrame(run.curve, columns=CURVE_COLUMNS) for seed, run in runs}
         if table == "rollout":  # the figure of prices should not wait for every diagnostic
-            return {seed: run.path for seed, run in self._measured.played(cell).items()}
-        diagnoses = self._measured.diagnoses(cell)
-        return {seed: getattr(found, table) for seed, found in diagnoses.items()}
+            return {seed: run.path for seed, run in self._played(cell).items()}
+        return {seed: getattr(found, table) for seed, found in self._diagnosed(cell).items()}
 
     def _key_names(self) -> list[str]:
         return ["cell", *self.stored.varying, "seed"]
 
-    def _rows(self, cells: Sequence[str] | None, measure: Measure) -> list[dict[str, object]]:
-        return [
-            {**self.stored.key_columns(cell), "seed": seed, **values}
+    def _by_run(
+        self,
+        cells: Sequence[str] | None,
+        runs_of: Callable[[str], Mapping[int, Any]],
+        columns_of: Callable[[Any], Mapping[str, object]],
+    ) -> pd.DataFrame:
+        rows = [
+            {**self.stored.key_columns(cell), "seed": seed, **columns_of(run)}
             for cell in self.stored.chosen(cells)
-            for seed, values in measure(cell).items()
+            for seed, run in runs_of(cell).items()
         ]
-
-    def _by_run(self, cells: Sequence[str] | None, measure: Measure) -> pd.DataFrame:
-        rows = self._rows(cells, measure)
         if not rows:
-            raise InputError(
-                f"the study {self.name!r} has no finished run to measure; run it first"
-            )
+            raise InputError(f"the study {self.name!r} has no finished run; run it first")
         return pd.DataFrame(rows)
 
 

@@ -8,11 +8,9 @@ from bertrand_env import InputError, Market
 from bertrand_env.settings import check_type
 from bertrand_lab.analysis.effects import RunsByCell, by_cell
 from bertrand_lab.analysis.results import Results
-from bertrand_lab.diagnostics import Lineup
 from bertrand_lab.diagnostics.long_runs import prices_part
 from bertrand_lab.diagnostics.summary import DEVIATION_PARTS
-from bertrand_lab.statistics import Estimate, mean_interval
-from bertrand_lab.theory import predicted_deviations
+from bertrand_lab.statistics import mean_interval
 
 NOT_BY_SEAT = ("hidden", "demand_shocks", "price_list")
 """Settings that are lists, but not of one value for each seat."""
@@ -34,13 +32,8 @@ def means_by_cell(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def priced_runs(results: Results, cells: Sequence[str] | None = None) -> RunsByCell:
-    """Each cell's `prices()` and endings, in the form in which evidence is judged."""
+    """Return each cell's `prices()` and endings, in the form in which evidence is judged."""
     return by_cell(results.prices(cells), results.convergence(cells))
-
-
-def diagnosed_runs(results: Results, cells: Sequence[str]) -> RunsByCell:
-    """Each cell's `diagnostics()` and endings, in the form in which evidence is judged."""
-    return by_cell(results.diagnostics(cells), results.convergence(cells))
 
 
 def seats_differ(results: Results) -> bool:
@@ -57,14 +50,6 @@ def long_run_parted(runs: pd.DataFrame, market: Market) -> int:
     """In how many of a cell's runs the first 100 periods misstate the long-run price."""
     both = zip(runs["price"], runs["long_run_price"], strict=True)
     return sum(prices_part(price, long_run_price, market) for price, long_run_price in both)
-
-
-def theory_beside_measurement(results: Results, cell: str) -> pd.DataFrame:
-    """`predicted_deviations` of a baseline's sellers under its cell's book, as means by start."""
-    market = results.stored.market(cell)
-    policies = results.policies(results.stored.baseline_of(cell))
-    cases = [predicted_deviations(Lineup(policy, market, seed)) for seed, policy in policies]
-    return pd.concat(cases).drop(columns="deviator").groupby("start", as_index=False).mean()
 
 
 def arms(results: Results, cell: str | None) -> tuple[str, str]:
@@ -92,11 +77,6 @@ def paired(table: pd.DataFrame, labels: tuple[str, str], measure: str, *by: str)
     return both.assign(difference=both["treated"] - both["baseline"])
 
 
-def by_seed(pairs: pd.DataFrame, column: str = "difference") -> Estimate:
-    """The estimate of a column of `paired`, with each seed's cases averaged first."""
-    return mean_interval(pairs[column].groupby("seed").mean())
-
-
 def channel_table(results: Results, cell: str | None = None) -> pd.DataFrame:
     """The paper's table of forced deviations: how a mechanism changes the value of a price cut.
 
@@ -122,7 +102,7 @@ def channel_table(results: Results, cell: str | None = None) -> pd.DataFrame:
 def _channel_row(measure: str, pairs: pd.DataFrame) -> dict[str, object]:
     cases = pairs["difference"].round(12)  # equal paths must not count as a sign
     runs = cases.groupby("seed").mean().round(12)
-    over_seeds, over_cases = by_seed(pairs), mean_interval(cases)
+    over_seeds, over_cases = mean_interval(runs), mean_interval(cases)
     row = {"measure": measure, **pairs.mean(), "low": over_seeds.low, "high": over_seeds.high}
     row |= {"case_low": over_cases.low, "case_high": over_cases.high}
     for unit, differences in (("cases", cases), ("runs", runs)):

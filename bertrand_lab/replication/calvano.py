@@ -5,7 +5,6 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -36,26 +35,16 @@ RANDOM_PRICES = Published(0.5, rounding=0.05)
 HORIZON = 300  # 0.95^300 is 2e-7
 
 
-class Variant(NamedTuple):
-    """A variant's published profit gain, and the settings that pick out its cell."""
-
-    gain: float
-    settings: dict[str, object]
-
-
-VARIANTS = {
-    "three sellers": Variant(0.643, {"costs": [1.0, 1.0, 1.0]}),
-    "linear demand, substitutability 0.5": Variant(
-        0.770, {"demand": "linear", "substitutability": 0.5}
-    ),
-    "linear demand, substitutability 0.95": Variant(
-        0.854, {"demand": "linear", "substitutability": 0.95}
-    ),
-    "demand shocks of 0.25": Variant(0.695, {"demand_shocks": [-0.25, 0.0, 0.25]}),
-    "Boltzmann exploration": Variant(0.856, {"exploration": "boltzmann"}),
-    "learning rates 0.15 and 0.05": Variant(0.821, {"learning_rate": [0.15, 0.05]}),
-    "memory of two periods": Variant(0.574, {"memory": 2}),
+VARIANTS: dict[str, tuple[float, dict[str, object]]] = {
+    "three sellers": (0.643, {"costs": [1.0, 1.0, 1.0]}),
+    "linear demand, substitutability 0.5": (0.770, {"substitutability": 0.5}),
+    "linear demand, substitutability 0.95": (0.854, {"substitutability": 0.95}),
+    "demand shocks of 0.25": (0.695, {"demand_shocks": [-0.25, 0.0, 0.25]}),
+    "Boltzmann exploration": (0.856, {"exploration": "boltzmann"}),
+    "learning rates 0.15 and 0.05": (0.821, {"learning_rate": [0.15, 0.05]}),
+    "memory of two periods": (0.574, {"memory": 2}),
 }
+"""Each variant's published profit gain, and the settings that pick out its cell."""
 
 
 def expected_gain(market: Market, posted: np.ndarray) -> float:
@@ -143,11 +132,11 @@ def claims(runs: Runs) -> Iterator[Claim]:
         yield judge_mean("share of cuts that fail to pay", CUTS_THAT_FAIL, failed)
     random = random_price_gain(runs.studies["calvano"].stored.market("baseline"))
     yield judge_exact("profit gain of random prices (exact)", RANDOM_PRICES, random)
-    for name, variant in VARIANTS.items():
-        ours = runs.measured("calvano_variants", _variant_measures, **variant.settings)
-        theirs = Published(variant.gain, RUNS, rounding=0.0005)
+    for name, (gain, settings) in VARIANTS.items():
+        ours = runs.measured("calvano_variants", _variant_measures, **settings)
+        theirs = Published(gain, RUNS, rounding=0.0005)
         yield judge_mean(f"profit gain, {name}", theirs, ours["gain"])
-        if "demand_shocks" in variant.settings:
+        if "demand_shocks" in settings:
             text = "the same, against the benchmarks of each shock"
             yield judge_mean(text, theirs, ours["gain_with_shocks_seen"])
 

@@ -3,22 +3,23 @@
 import pandas as pd
 
 from bertrand_env import InputError
+from bertrand_lab.analysis.effects import RunsByCell, by_cell
 from bertrand_lab.analysis.evidence import Effect, against, contrast, has_spread
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.summaries import (
     channel_table,
-    diagnosed_runs,
     seats_differ,
-    theory_beside_measurement,
 )
 from bertrand_lab.diagnostics import Lineup, policy_in_words
 from bertrand_lab.diagnostics.strategy import MAX_STATES
 from bertrand_lab.report import terms
+from bertrand_lab.report.cell_tables import change_columns
 from bertrand_lab.report.document import Section
 from bertrand_lab.report.figures import paths
 from bertrand_lab.report.figures.strategy import strategy_map
 from bertrand_lab.statistics import HIGHER, INCONCLUSIVE, LOWER, ROUNDING
-from bertrand_lab.tables import figure_text, interval_text
+from bertrand_lab.tables import interval_text
+from bertrand_lab.theory import predicted_deviations
 from bertrand_lab.wording.caveats import Convergence
 from bertrand_lab.wording.names import capital, cell_names, in_figures, remedy_name, seat_names
 
@@ -28,9 +29,13 @@ MOVES = (
 )
 
 
+def _diagnosed(results: Results, cells: list[str]) -> RunsByCell:
+    return by_cell(results.diagnostics(cells), results.convergence(cells))
+
+
 def punishment(results: Results, cell: str) -> Section:
     """Whether a rival answers a cut, with a rise as the control."""
-    runs, market = diagnosed_runs(results, [cell])[cell], results.stored.market(cell)
+    runs, market = _diagnosed(results, [cell])[cell], results.stored.market(cell)
     runs = runs.assign(cut_less_rise=runs["answer_to_cut"] - runs["answer_to_rise"])
     cut, rise, gap = (
         against(runs, measure) for measure in ("answer_to_cut", "answer_to_rise", "cut_less_rise")
@@ -67,7 +72,7 @@ def _is_cut_answered(cut: Effect, rise: Effect, gap: Effect) -> str:
 
 def undercutting(results: Results, shown: list[str]) -> Section:
     """Whether a forced cut from high prices pays, and what the remedy does to its value."""
-    runs = diagnosed_runs(results, shown)
+    runs = _diagnosed(results, shown)
     method = (
         "All sellers start at the same high price. One is forced to cut by three steps, and then "
         "all play on as they have learned. The net value of the cut is the cutter's gain on the "
@@ -97,7 +102,7 @@ def undercutting(results: Results, shown: list[str]) -> Section:
             *text,
             method,
         ],
-        tables={"forced deviations": _parts(channels), "sign counts": _signs(channels)},
+        tables=_channel_tables(channels),
         terms={
             "Trial": "One forced cut: a seed, a starting price and a seller. The interval by trial "
             "treats trials as independent, as the paper does, which makes it too narrow."
@@ -123,31 +128,17 @@ def _does_it_pay(runs: pd.DataFrame, case: str) -> str:
     )
 
 
-def _parts(channels: pd.DataFrame) -> pd.DataFrame:
-    rows = [
-        {
-            "measure": terms.measure_named(row.measure).name,
-            "no remedy": row.baseline,
-            "with it": row.treated,
-            "difference": figure_text(row.difference, signed=True),
-            "95% CI": interval_text(row.low, row.high, signed=True),
-            "interval by trial": interval_text(row.case_low, row.case_high, signed=True),
-        }
-        for row in channels.itertuples()
-    ]
-    return pd.DataFrame(rows)
-
-
-def _signs(channels: pd.DataFrame) -> pd.DataFrame:
-    rows = [
-        {
-            "measure": terms.measure_named(row.measure).name,
-            "pairs down / up": f"{row.runs_below} / {row.runs_above} of {row.runs}",
-            "trials down / up": f"{row.cases_below} / {row.cases_above} of {row.cases}",
-        }
-        for row in channels.itertuples()
-    ]
-    return pd.DataFrame(rows)
+def _channel_tables(channels: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    parts, signs = [], []
+    for row in channels.itertuples():
+        measure = {"measure": terms.measure_named(row.measure).name}
+        change = change_columns(row.baseline, row.difference, row.low, row.high)
+        by_trial = interval_text(row.case_low, row.case_high, signed=True)
+        parts.append(measure | change | {"interval by trial": by_trial})
+        pairs = f"{row.runs_below} / {row.runs_above} of {row.runs}"
+        trials = f"{row.cases_below} / {row.cases_above} of {row.cases}"
+        signs.append(measure | {"pairs down / up": pairs, "trials down / up": trials})
+    return {"forced deviations": pd.DataFrame(parts), "sign counts": pd.DataFrame(signs)}
 
 
 def theory(results: Results, cell: str) -> Section | None:
@@ -155,13 +146,13 @@ def theory(results: Results, cell: str) -> Section | None:
     market = results.stored.market(cell)
     if market.mechanism.name != "order_book":
         return None
+    policies = results.policies(results.stored.baseline_of(cell))
     try:
-        means = theory_beside_measurement(results, cell)
+        cases = [predicted_deviations(Lineup(policy, market, seed)) for seed, policy in policies]
     except InputError as refusal:
         return Section("The paper's theory", [f"It makes no prediction here: {refusal}."])
-    plain, predicted, measured = (
-        means[column].mean() for column in ("without_book", "predicted", "measured")
-    )
+    means = pd.concat(cases).drop(columns="deviator").groupby("start", as_index=False).mean()
+    plain, predicted, measured = means[["without_book", "predicted", "measured"]].mean()
     text = (
         f"It predicts that the book moves the net value of a cut from {plain:+.4f} to "
         f"{predicted:+.4f}, and {measured:+.4f} is measured. These are the sellers trained with no "

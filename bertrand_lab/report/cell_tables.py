@@ -5,10 +5,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from bertrand_lab.analysis.results import Results
-from bertrand_lab.analysis.summaries import (
-    priced_runs,
-    seats_differ,
-)
+from bertrand_lab.analysis.summaries import priced_runs, seats_differ
 from bertrand_lab.report.document import Section
 from bertrand_lab.statistics import INCONCLUSIVE, mean_interval
 from bertrand_lab.tables import figure_text, interval_text, p_value_text, without_empty_columns
@@ -36,20 +33,25 @@ def levels_table(results: Results, measure: str = "price") -> pd.DataFrame:
     return without_empty_columns(table)
 
 
+def change_columns(
+    before: float, change: float, low: float, high: float, remedy: str = "with it"
+) -> dict[str, object]:
+    """Return a mean with no remedy and with one, their difference and its confidence interval."""
+    return {
+        "no remedy": before,
+        remedy: before + change,
+        "difference": figure_text(change, signed=True),
+        "95% CI": interval_text(low, high, signed=True),
+    }
+
+
 def differences_table(results: Results, measure: str = "price") -> pd.DataFrame:
     """Each remedy's effect on a measure, beside both arms' means over the same seeds."""
     effects, names = results.effects(measure).query("pairs > 0"), cell_names(results.stored)
     rows = [
-        {
-            "case": names[row.cell],
-            "pairs": row.pairs,
-            "no remedy": row.baseline_mean,
-            "with it": row.baseline_mean + row.difference,
-            "difference": figure_text(row.difference, signed=True),
-            "95% CI": interval_text(row.low, row.high, signed=True),
-            "p-value": p_value_text(row.p_holm),
-            "verdict": row.verdict,
-        }
+        {"case": names[row.cell], "pairs": row.pairs}
+        | change_columns(row.baseline_mean, row.difference, row.low, row.high)
+        | {"p-value": p_value_text(row.p_holm), "verdict": row.verdict}
         for row in effects.itertuples()
     ]
     return without_empty_columns(pd.DataFrame(rows))
@@ -96,37 +98,28 @@ def main_table(study: str, comparison: Comparison) -> pd.DataFrame:
 def main_table_in_words(comparisons: Mapping[str, Comparison]) -> pd.DataFrame:
     """`main_table` as a reader sees it, with a row for each comparison, by whose runs it is of."""
     rows = []
-    for whose, comparison in comparisons.items():
-        is_quoted = comparison.verdict != INCONCLUSIVE and pd.notna(comparison.gap_closed)
-        row = {
-            "runs": whose,
-            "pairs": comparison.pairs,
-            "no remedy": comparison.baseline,
-            value_name("mechanism", comparison.mechanism): comparison.order_book,
-            "difference": figure_text(comparison.difference, signed=True),
-            "95% CI": interval_text(*comparison.ci95, signed=True),
-            "gap over Nash closed": f"{comparison.gap_closed:.1%}" if is_quoted else "",
-            "verdict": comparison.verdict,
-        }
-        rows.append(row)
+    for whose, found in comparisons.items():
+        is_quoted = found.verdict != INCONCLUSIVE and pd.notna(found.gap_closed)
+        remedy, closed = value_name("mechanism", found.mechanism), f"{found.gap_closed:.1%}"
+        rows.append(
+            {"runs": whose, "pairs": found.pairs}
+            | change_columns(found.baseline, found.difference, *found.ci95, remedy)
+            | {"gap over Nash closed": closed if is_quoted else "", "verdict": found.verdict}
+        )
     return without_empty_columns(pd.DataFrame(rows))
 
 
 def seat_means(results: Results, cells: Sequence[str] | None = None) -> pd.DataFrame:
     """A row for each seat of each cell, with its mean `posted_price` and `profit` over seeds.
 
-    `lead_low` and `lead_high` are the 95% CI of its profit less seat 0's.
+    `lead_low` and `lead_high` are the 95% confidence interval of its profit less seat 0's.
     """
     rows = []
     for cell, runs in priced_runs(results, cells).items():
         seats = range(results.stored.market(cell).n_sellers)
         for seat, name in enumerate(seat_names(results.stored.entry(cell).settings, seats)):
             lead = mean_interval(runs[f"profit_{seat}"] - runs["profit_0"])
-            means = {
-                "posted_price": runs[f"price_{seat}"].mean(),
-                "profit": runs[f"profit_{seat}"].mean(),
-                "lead_low": lead.low,
-                "lead_high": lead.high,
-            }
-            rows.append({"cell": cell, "seat": seat, "seller": name} | means)
-    return pd.DataFrame(rows)
+            price, profit = runs[f"price_{seat}"].mean(), runs[f"profit_{seat}"].mean()
+            rows.append((cell, seat, name, price, profit, lead.low, lead.high))
+    columns = ["cell", "seat", "seller", "posted_price", "profit", "lead_low", "lead_high"]
+    return pd.DataFrame(rows, columns=columns)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from bertrand_lab.analysis.effects import remedy_effects
-from bertrand_lab.analysis.evidence import contrast
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.summaries import priced_runs, seats_differ
 from bertrand_lab.report import cell_tables, terms
@@ -117,8 +116,14 @@ def buyers(results: Results, shown: list[str]) -> Section:
     if len(effects) > 1:
         answer = capital(tally(effects, names, "consumer surplus is"))
     elif effects:
-        (cell,) = effects
-        answer = _surplus_change(results, cell)
+        ((cell, effect),) = effects.items()
+        verdict = {
+            HIGHER: "Yes.",
+            LOWER: "No, it leaves them worse off.",
+            INCONCLUSIVE: f"That is inconclusive: {effect.reason}.",
+        }[effect.verdict]
+        remedy = remedy_name(results.stored.entry(cell).settings["mechanism"])
+        answer = f"{verdict} With {remedy}, consumer surplus changes by {in_figures(effect)}."
     else:
         cell = shown[0] if shown[0] in runs else next(iter(runs))
         market = results.stored.market(cell)
@@ -140,15 +145,3 @@ def buyers(results: Results, shown: list[str]) -> Section:
         terms={"Consumer surplus": meaning} | (terms.P_VALUE if "p-value" in table else {}),
         data={"consumer surplus": results.effects("consumer_surplus")},
     )
-
-
-def _surplus_change(results: Results, cell: str) -> str:
-    runs = priced_runs(results)
-    effect = contrast(runs[cell], runs[results.stored.baseline_of(cell)], "consumer_surplus")
-    answer = {
-        HIGHER: "Yes.",
-        LOWER: "No, it leaves them worse off.",
-        INCONCLUSIVE: f"That is inconclusive: {effect.reason}.",
-    }[effect.verdict]
-    remedy = remedy_name(results.stored.entry(cell).settings["mechanism"])
-    return f"{answer} With {remedy}, consumer surplus changes by {in_figures(effect)}."

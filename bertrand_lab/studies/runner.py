@@ -40,17 +40,11 @@ class Plan(NamedTuple):
     seconds: float
 
 
-class _Survey(NamedTuple):
-    """The runs still to train, and how long each cell's stored runs took."""
-
-    jobs: list[Job]
-    seconds: dict[Cell, list[float]]
-
-
-def _survey(study: Study, store: Store, repair: bool) -> _Survey:
+def _survey(study: Study, store: Store, repair: bool) -> tuple[list[Job], dict[Cell, list[float]]]:
+    """Return the runs still to train, and the seconds that each cell's stored runs took."""
     check_type("study", study, Study)
     entries = {cell: entry_of(cell, seeds) for cell, seeds in study.cells.items()}
-    survey = _Survey(jobs=[], seconds={cell: [] for cell in study.cells})
+    jobs, seconds = [], {cell: list[float]() for cell in study.cells}
     for cell, seed in study.runs():
         try:
             policy = store.load(entries[cell], seed)
@@ -60,10 +54,10 @@ def _survey(study: Study, store: Store, repair: bool) -> _Survey:
                 kept_as = store.set_aside(cell.key, seed)
                 log.warning("%s\nIt is kept as %s, and trained again.", error, kept_as)
         if policy is None or (study.keep_weights and not policy.run.get("weights_kept")):
-            survey.jobs.append(Job(cell, seed, study.keep_weights))
+            jobs.append(Job(cell, seed, study.keep_weights))
         elif isinstance(policy.run.get("seconds"), float):
-            survey.seconds[cell].append(policy.run["seconds"])
-    return survey
+            seconds[cell].append(policy.run["seconds"])
+    return jobs, seconds
 
 
 def _worker_limit(workers: int | None) -> int:
@@ -117,7 +111,7 @@ def train_missing(
     if workers is not None and scheduler is not None:
         log.warning("workers has no effect with a scheduler, whose own workers do the training")
     workers = _worker_limit(workers)
-    jobs = _survey(study, store, repair=True).jobs
+    jobs, _ = _survey(study, store, repair=True)
     _warn_of_reuse(study, jobs)
     check_writable(store.folder / "studies" / "study.json")
     store.record(study)

@@ -26,9 +26,6 @@ from bertrand_lab.wording.names import capital, counted, remedy_name
 
 FEW_PAIRS = 20
 
-DESIGNS = ("symmetric", "heterogeneous")
-"""The shipped studies that set the paper's book against none."""
-
 
 @dataclass(frozen=True)
 class Comparison:
@@ -41,7 +38,7 @@ class Comparison:
         baseline: The mean price paid with no mechanism.
         order_book: The same with the mechanism, whichever it is.
         difference: The second less the first.
-        ci95: Its 95% interval; NaN for one pair.
+        ci95: Its 95% confidence interval; NaN for one pair.
         gap_closed: -difference / (baseline - nash). It is NaN if the baseline is not clearly above
             Nash or training was cut short, and is a finding only if `verdict` is one.
         nash: The competitive price.
@@ -176,24 +173,19 @@ def _percent_over(price: float, nash: float) -> float:
     return 100 * (price / nash - 1) if nash > ROUNDING else math.nan
 
 
-@dataclass(frozen=True, eq=False)
 class Placement:
     """Fresh pairs beside the shipped pairs of the same design.
 
     Attributes:
         study: The shipped study's name.
-        comparison: What its pairs show.
-        own: What the fresh pairs show.
-        shipped: A row for each shipped seed, with the `baseline` and `treated` prices and their
-            `difference`.
-        fresh: The same for the user's seeds.
+        comparison: What its pairs show. `own` is the same for the fresh pairs.
+        shipped: Its prices by seed, as `paired` gives them. `fresh` is the same for the user's.
     """
 
-    study: str
-    comparison: Comparison
-    own: Comparison
-    shipped: pd.DataFrame
-    fresh: pd.DataFrame
+    def __init__(self, results: Results, shipped: Results) -> None:
+        self.study, self.comparison, self.own = shipped.name, compare(shipped), compare(results)
+        self.shipped = paired(shipped.prices(), arms(shipped, None), "price")
+        self.fresh = paired(results.prices(), arms(results, None), "price")
 
     def finding(self) -> list[str]:
         """Both results as paragraphs. The fresh pairs lead only if they settle the question."""
@@ -247,23 +239,15 @@ class Placement:
 def among_shipped(results: Results) -> Placement | None:
     """Place a study among the shipped pairs, if it is one of their designs with fewer seeds."""
     keys = {entry.key for entry in results.stored.entries.values()}
-    for study in DESIGNS:
-        shipped = _shipped(study)
+    for shipped in _shipped_designs():
         if keys == {entry.key for entry in shipped.stored.entries.values()}:
-            return _placed(results, study, shipped)
+            cells_by_seed = results.prices()["seed"].value_counts()
+            if 0 < (cells_by_seed == 2).sum() < len(shipped.stored.entry("baseline").seeds):
+                return Placement(results, shipped)
     return None
 
 
 @functools.cache
-def _shipped(study: str) -> Results:
-    return shipped_results(study)
-
-
-def _placed(results: Results, study: str, shipped: Results) -> Placement | None:
-    seeds = [set(runs["seed"]) for _, runs in results.prices().groupby("cell")]
-    n_shipped = len(shipped.stored.entry("baseline").seeds)
-    if len(seeds) < 2 or not 0 < len(set.intersection(*seeds)) < n_shipped:
-        return None
-    fresh = paired(results.prices(), arms(results, None), "price")
-    theirs = paired(shipped.prices(), arms(shipped, None), "price")
-    return Placement(study, compare(shipped), compare(results), theirs, fresh)
+def _shipped_designs() -> list[Results]:
+    """Open the shipped studies that set the paper's book against none."""
+    return [shipped_results("symmetric"), shipped_results("heterogeneous")]

@@ -1,6 +1,7 @@
 """The answer to a study's own question, in sentences. The terminal and the report share them."""
 
 import statistics
+from collections import defaultdict
 from collections.abc import Mapping
 
 from bertrand_lab.analysis.effects import (
@@ -99,10 +100,9 @@ def price_level(stored: StoredRuns, runs: RunsByCell) -> str:
 
 def tally(effects: Mapping[str, Effect], names: Mapping[str, str], subject: str) -> str:
     """Such as "prices are lower in 6 of 8 cases. 2 are inconclusive (A and B): why"."""
-    cells = {
-        verdict: [cell for cell, effect in effects.items() if effect.verdict == verdict]
-        for verdict in (LOWER, HIGHER, INCONCLUSIVE)
-    }
+    cells: dict[str, list[str]] = defaultdict(list)
+    for cell, effect in effects.items():
+        cells[effect.verdict].append(cell)
     cases = counted(len(effects), "case")
     why = _reasons_in_words([effects[cell].reason for cell in cells[INCONCLUSIVE]])
     if len(cells[INCONCLUSIVE]) == len(effects):
@@ -133,7 +133,7 @@ def _which(cells: list[str], names: Mapping[str, str]) -> str:
 
 def _remedies(stored: StoredRuns, runs: RunsByCell, effects: Mapping[str, Effect]) -> list[str]:
     """Which remedy does most for each baseline, and how many work at all."""
-    clearest_first = sorted(contests(stored, runs), key=lambda contest: bool(contest.close))
+    clearest_first = sorted(contests(stored, runs, effects), key=lambda each: bool(each.close))
     paragraphs = [_contest(stored, contest) for contest in clearest_first[:MOST_LISTED]]
     names = cell_names(stored)
     overall = f"With a remedy, {tally(effects, names, 'prices are')}"

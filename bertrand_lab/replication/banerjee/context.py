@@ -23,14 +23,13 @@ def spread(studies: Mapping[str, Results]) -> pd.DataFrame:
     """How the runs' prices lie in each arm of the two main studies."""
     rows = []
     for name in published.MAIN:
-        baseline, with_book = arms(studies[name], None)
-        for arm, cell in {"baseline": baseline, "order book": with_book}.items():
+        for arm, cell in zip(("baseline", "order book"), arms(studies[name], None), strict=True):
             prices = studies[name].prices([cell])["price"]
-            ours = mean_interval(prices)
-            middle = {"mean": ours.mean, "median": ours.median, "sd": ours.sd}
-            ends = {"lowest": prices.min(), "highest": prices.max()}
-            rows.append({"study": name, "arm": arm, **middle, **ends, "seeds": ours.n})
-    return pd.DataFrame(rows)
+            rows.append(
+                (name, arm, *prices.agg(["mean", "median", "std", "min", "max"]), len(prices))
+            )
+    columns = ["study", "arm", "mean", "median", "sd", "lowest", "highest", "seeds"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def by_case(results: Results) -> pd.DataFrame:
@@ -38,12 +37,12 @@ def by_case(results: Results) -> pd.DataFrame:
     table, rows = channel_table(results).set_index("measure"), []
     for part, (low, high) in published.CASE_INTERVALS.items():
         difference = published.FORCED_DEVIATION[part].difference
-        theirs = {"difference": difference, "low": low, "high": high, "cases": published.CASES}
-        rows.append({"measure": published.name_of(part), "source": "paper", **theirs})
-        own = table.loc[part]
-        ours = {"difference": own["difference"], "low": own["case_low"], "high": own["case_high"]}
-        rows.append({"measure": "", "source": "ours", **ours, "cases": int(own["cases"])})
-    return pd.DataFrame(rows)
+        rows.append((published.name_of(part), "paper", difference, low, high, published.CASES))
+        rows.append(
+            ("", "ours", *table.loc[part, ["difference", "case_low", "case_high", "cases"]])
+        )
+    columns = ["measure", "source", "difference", "low", "high", "cases"]
+    return pd.DataFrame(rows, columns=columns).astype({"cases": int})
 
 
 def _losses(results: Results, cell: str) -> pd.DataFrame:
@@ -61,19 +60,13 @@ def by_discount(results: Results) -> pd.DataFrame:
     baseline, with_book = arms(results, None)
     plain, booked = _losses(results, baseline).align(_losses(results, with_book), join="inner")
     theirs = published.FORCED_DEVIATION["continuation_loss"]
-    rows = [
-        {"discount": "the paper's, unstated", "baseline": theirs.baseline}
-        | {"low": math.nan, "high": math.nan}
-        | {"order book": theirs.order_book, "difference": theirs.difference}
-    ]
+    rows = [("the paper's, unstated", theirs.baseline, math.nan, math.nan, *theirs[1:])]
     for discount in DISCOUNTS:
         name = f"{discount:g}, our reading" if discount == DISCOUNT else f"{discount:g}"
         before, after = mean_interval(plain[discount]), booked[discount].mean()
-        rows.append(
-            {"discount": name, "baseline": before.mean, "low": before.low, "high": before.high}
-            | {"order book": after, "difference": after - before.mean}
-        )
-    return pd.DataFrame(rows)
+        rows.append((name, before.mean, before.low, before.high, after, after - before.mean))
+    columns = ["discount", "baseline", "low", "high", "order book", "difference"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def replayed_without_the_book(results: Results) -> pd.Series:
@@ -98,15 +91,10 @@ def audit(seat: int) -> pd.DataFrame:
     """The regret certificate of one of two fictitious players. The paper omits one figure."""
     rows = []
     for rounds, theirs in published.AUDIT.items():
-        rows.append(
-            {"rounds": rounds, "source": "paper", "greedy_price": published.FICTITIOUS_PLAY_PRICE}
-            | {"regret": theirs.regrets.get(seat, math.nan), "confidence": theirs.confidence}
-            | {"certified": False}
-        )
+        price, regret = published.FICTITIOUS_PLAY_PRICE, theirs.regrets.get(seat, math.nan)
+        rows.append((rounds, "paper", price, regret, theirs.confidence, False))
         log = _fictitious_play(rounds)[f"seller_{seat}"]
         ours, price = certify(log, cost=1.0), log.prices[log.probabilities[-1].argmax()]
-        rows.append(
-            {"rounds": rounds, "source": "ours", "greedy_price": price}
-            | {"regret": ours.regret, "confidence": ours.confidence, "certified": ours.certified}
-        )
-    return pd.DataFrame(rows)
+        rows.append((rounds, "ours", price, ours.regret, ours.confidence, ours.certified))
+    columns = ["rounds", "source", "greedy_price", "regret", "confidence", "certified"]
+    return pd.DataFrame(rows, columns=columns)
