@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from bertrand_env import Policy
 
 STILL_EXPLORING = 0.1
-"""A run was cut short if its chance of a random action had this much or more still to fall."""
+"""A run was cut short if its exploration rate, epsilon, had this much or more still to fall."""
 
 
 class Ending(NamedTuple):

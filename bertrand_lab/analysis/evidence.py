@@ -19,7 +19,7 @@ from bertrand_lab.statistics import (
 )
 
 FEWEST_SEEDS = 5
-"""Below this, a Student-t interval rests on a bell shape that runs do not have."""
+"""Below this, a Student-t interval rests on a normal distribution that runs do not have."""
 
 MOST_CUT_SHORT = 0.05
 """The largest share of seeds with a run that was still learning, in a finding."""
@@ -40,7 +40,7 @@ class Effect:
     """A mean difference over seeds, and what may be said of it.
 
     Attributes:
-        estimate: The mean, with its 95% interval.
+        estimate: The mean, with its 95% confidence interval.
         verdict: "lower", "higher" or "inconclusive".
         reason: Why it is inconclusive, as a clause; empty otherwise.
     """
@@ -69,12 +69,12 @@ def judge(
     if not has_spread(estimate):
         estimate = estimate._replace(p_value=np.nan)
     finished = differences[~cut_short[differences.index]]
-    if reason := _doubt(estimate, finished, checks or {}):
+    if reason := _objection(estimate, finished, checks or {}):
         return Effect(estimate, INCONCLUSIVE, reason)
     return Effect(estimate, LOWER if estimate.mean < 0 else HIGHER)
 
 
-def _doubt(estimate: Estimate, finished: pd.Series, checks: Mapping[str, pd.Series]) -> str:
+def _objection(estimate: Estimate, finished: pd.Series, checks: Mapping[str, pd.Series]) -> str:
     """The first reason not to believe the sign of an estimate, or an empty text."""
     unfinished = estimate.n - len(finished)
     if np.isnan(estimate.mean):

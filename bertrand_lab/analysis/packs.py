@@ -82,8 +82,8 @@ class Pack:
         place = self._places[seed]
         arrays = {name: array[place].copy() for name, array in self._arrays.items()}
         for name, n_actions in self._n_actions.items():
-            chances = np.eye(n_actions, dtype=np.float32).take(arrays.pop(name), axis=0)
-            arrays[name.replace("actions", "q", 1)] = chances
+            probabilities = np.eye(n_actions, dtype=np.float32).take(arrays.pop(name), axis=0)
+            arrays[name.replace("actions", "q", 1)] = probabilities
         return policy_from(self._path, self._headers[place], arrays)
 
     def _upgrade(self) -> None:

@@ -34,7 +34,7 @@ BEST_REPLIES = {
 CYCLING_K = 24
 
 
-def falls_slowly_and_jumps_back(run: LongRun) -> bool:
+def is_edgeworth_cycle(run: LongRun) -> bool:
     """Whether the lower of the two prices cycles, and falls more often than it rises."""
     if run.cycle_length == 0:
         return False
@@ -48,7 +48,7 @@ def _measures(policy: Policy) -> dict[str, float]:
     return {
         "profit": float(policy.curve[-1, CURVE_COLUMNS.index("profit")]),
         "best_replies": exact_best_responses(lineup)["gain"].max() < NO_GAIN,
-        "cycles": falls_slowly_and_jumps_back(long_run(lineup)),
+        "cycles": is_edgeworth_cycle(long_run(lineup)),
     }
 
 
@@ -70,7 +70,8 @@ PAPER = Paper(
     finding=(
         "Two Q-learners sell the same good, and take turns to set their prices. Each earns nearly "
         "the 0.125 a period that a cartel would. With few prices to choose from they often reach "
-        "an equilibrium. With many, they undercut each other in small steps and then jump back."
+        "an equilibrium. With many, they undercut each other in small steps and then jump back, "
+        "which is an Edgeworth cycle."
     ),
     source=f"{SECOND_HAND} The profits were read from a figure, and two shares are approximate.",
     readings=(

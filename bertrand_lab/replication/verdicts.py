@@ -22,7 +22,7 @@ class Published:
     Attributes:
         value: The figure, or NaN if the paper gives only a direction.
         runs: How many runs stand behind it. If that is unknown, we allow it as much error as ours.
-        interval: Its 95% interval, if the paper gives one.
+        interval: Its 95% confidence interval, if the paper gives one.
         rounding: Half a unit of its last digit.
     """
 
@@ -39,7 +39,7 @@ class Claim:
     Attributes:
         claim: What is measured, in words.
         paper: The published figure.
-        ours: Our estimate, whose 95% interval runs from `low` to `high`, over so many `seeds`.
+        ours: Our estimate, with a 95% confidence interval from `low` to `high`, over `seeds`.
         sign: Whether the effect points the paper's way: "holds", "reversed" or "unclear".
         size: Whether the figures match: "agrees", "differs" or "inconclusive". Each of the two
             verdicts is empty where it does not apply.
@@ -82,7 +82,7 @@ def judge_quantile(
 ) -> Claim:
     """Judge a published quantile, such as the median for a `level` of 0.5, as a mean is judged.
 
-    Our interval runs between two of our own values, whose ranks come from the binomial law.
+    Our interval runs between two of our own values, whose ranks come from the binomial distribution.
     """
     ranked = np.sort(np.asarray(values, float))
     below, above = stats.binom.interval(0.95, len(ranked), level)

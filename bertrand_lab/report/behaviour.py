@@ -46,7 +46,7 @@ def punishment(results: Results, cell: str) -> Section:
         f"{in_figures(rise)}.",
         "Sellers that keep prices high by threat answer a cut with a cut, and do not answer a rise "
         "in that way. But so does a seller that only follows its rival, so this alone does not "
-        "show collusion. The command bertrand examine, given this study, judges each run.",
+        "show tacit collusion. The command bertrand examine, given this study, judges each run.",
     ]
     drawings = {
         "impulses": paths.impulses(results, cell),
@@ -75,8 +75,8 @@ def undercutting(results: Results, shown: list[str]) -> Section:
     runs = _diagnosed(results, shown)
     method = (
         "All sellers start at the same high price. One is forced to cut by three steps, and then "
-        "all play on as they have learned. The net value of the cut is the cutter's gain on the "
-        "day less its loss in the 59 periods afterwards, discounted by 5% a period."
+        "all play on as they have learned. The net value of the cut is the cutter's gain in that "
+        "period less its loss in the 59 periods afterwards, discounted by 5% a period."
     )
     if len(shown) == 1:
         return Section("Does undercutting pay?", [_does_it_pay(runs[shown[0]], ""), method])

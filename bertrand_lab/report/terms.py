@@ -53,7 +53,7 @@ class Measure(NamedTuple):
 
 def _held(move: str, steps: int) -> Measure:
     return Measure(
-        f"answer to a lasting {move} of {steps} steps",
+        f"response to a held {move} of {steps} steps",
         f"the change in a seller's posted price after its rival holds such a {move} for 5 periods",
     )
 
@@ -68,26 +68,26 @@ MEASURES = {
     "took_up_book_share": Measure("remedy newly won", "the share of periods in which one wins it"),
     "neutral_start_price": Measure("price from a middle start", "the price paid from mid-grid"),
     "high_start_price": Measure("price from a high start", "the posted price 60 periods later"),
-    "cross_play_price": Measure("price among strangers", "with sellers from different seeds"),
-    "period0": Measure("gain on the day", "the extra profit in the period of a forced cut"),
-    "continuation_loss": Measure("loss afterwards", "the discounted profit that it costs later"),
+    "cross_play_price": Measure("cross-play price", "with sellers from different seeds"),
+    "period0": Measure("one-period gain", "the extra profit in the period of a forced cut"),
+    "continuation_loss": Measure("continuation loss", "the discounted profit that it costs later"),
     "net_deviation_value": Measure("net value of the cut", "the gain less the loss"),
     "take_up": Measure("cuts that win the remedy", "the share of forced cuts that it rewards"),
     "cut_advantage": Measure(
-        "own estimate of a cut", "how much better a seller rates cutting a high price than not"
+        "advantage of a cut", "how much better a seller rates cutting a high price than not"
     ),
     "greedy_cut_share": Measure("cuts chosen", "how often a seller chooses to cut a high price"),
     "held_drop_2": _held("cut", 2),
     "held_drop_3": _held("cut", 3),
     "held_rise_2": _held("rise", 2),
     "held_rise_3": _held("rise", 3),
-    "answer_to_cut": Measure("answer to a brief cut", "the change in the rival's next price"),
-    "answer_to_rise": Measure("answer to a brief rise", "the change in the rival's next price"),
+    "answer_to_cut": Measure("impulse response to a cut", "the change in the rival's next price"),
+    "answer_to_rise": Measure("impulse response to a rise", "the change in the rival's next price"),
     "best_deviation_gain": Measure(
         "gain from the best short deviation", "the most profit won by a period or two of any prices"
     ),
     "best_response_gain": Measure(
-        "gain from the best strategy", "the most profit won by any change; 0 in an equilibrium"
+        "gain from the best response", "the most profit won by any change; 0 in an equilibrium"
     ),
     "cycle_length": Measure("cycle length", "the periods after which prices repeat, if they do"),
 }

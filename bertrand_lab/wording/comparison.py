@@ -73,7 +73,7 @@ class Comparison:
     long_run_parted: int = 0
 
     def finding(self) -> list[str]:
-        """The result in plain sentences: the verdict, the figures, then any doubts."""
+        """The result in plain sentences: the verdict, the figures, then any caveats."""
         name = remedy_name(self.mechanism)
         verdicts = {
             LOWER: f"{capital(name)} lowers prices.",

@@ -37,7 +37,7 @@ MOST_LISTED = 5
 
 
 def study_finding(results: Results) -> list[str]:
-    """What a study found, as paragraphs, with the answer first and any doubts last.
+    """What a study found, as paragraphs, with the answer first and any caveats last.
 
     One cell is set against the Nash price, and one remedy against its baseline. Several remedies
     are ranked. Each other varied setting gets a paragraph on what it did to prices.
@@ -60,8 +60,8 @@ def study_finding(results: Results) -> list[str]:
         paragraphs.append(price_level(stored, runs))
     parted = sum(long_run_parted(own, stored.market(cell)) for cell, own in runs.items())
     convergence = Convergence.of(results.convergence())
-    doubts = [convergence.in_words(), *long_run_warning(parted), *_missing(results)]
-    return [*paragraphs, " ".join(doubts), *unlike_views_warning(results)]
+    caveats = [convergence.in_words(), *long_run_warning(parted), *_missing(results)]
+    return [*paragraphs, " ".join(caveats), *unlike_views_warning(results)]
 
 
 def price_level(stored: StoredRuns, runs: RunsByCell) -> str:

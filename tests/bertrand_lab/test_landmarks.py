@@ -67,7 +67,7 @@ def test_a_cut_fails_just_when_it_is_punished(rival, share):
 def test_kleins_cycle_falls_slowly_and_jumps_back(answers, cycles):
     table = np.eye(7)[answers]
     policy = Policy([table, table], markets("klein")[0], View(sees="rivals", actions="absolute"))
-    assert klein.falls_slowly_and_jumps_back(long_run(policy)) == cycles
+    assert klein.is_edgeworth_cycle(long_run(policy)) == cycles
 
 
 def test_a_bandits_price_is_its_median():

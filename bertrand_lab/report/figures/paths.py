@@ -20,7 +20,7 @@ CURVES = {
     "price": "price paid",
     "profit": "mean profit",
     "book_active": "share of periods\nwith a seller favoured",
-    "loss": "learning error",
+    "loss": "training loss",
 }
 
 
@@ -39,7 +39,7 @@ def _arm(results: Results, cell: str, label: str) -> Line:
 
 
 def _mean_line(axes: Axes, rows: pd.DataFrame, x: str, y: str, line: Line) -> None:
-    """The mean of `y` over seeds at each `x`, in a band that is its 95% interval."""
+    """The mean of `y` over seeds at each `x`, in a band that is its 95% confidence interval."""
     groups = rows.groupby(x)[y]
     mean, count = groups.mean(), groups.count()
     axes.plot(mean.index, mean, line.dashes, color=line.colour, label=line.label, linewidth=1.4)
