@@ -82,7 +82,7 @@ def judge_quantile(
 ) -> Claim:
     """Judge a published quantile, such as the median for a `level` of 0.5, as a mean is judged.
 
-    Our interval runs between two of our own values, whose ranks come from the binomial distribution.
+    Our interval runs between two of our own values, with ranks from the binomial distribution.
     """
     ranked = np.sort(np.asarray(values, float))
     below, above = stats.binom.interval(0.95, len(ranked), level)

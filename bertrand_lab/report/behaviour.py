@@ -1,4 +1,4 @@
-"""The sections of a report on why: what the sellers learned, how they answer cuts, what cuts earn."""
+"""The sections of a report on why: what the sellers learned, and what a price cut earns."""
 
 import pandas as pd
 
