@@ -134,7 +134,9 @@ def _corrected(effect: Effect, p_adjusted: float, comparisons: int) -> Effect:
 
 def judged_together(effects: Mapping[str, Effect]) -> dict[str, Effect]:
     """Return the cells' effects, with Holm's correction for testing them all at once."""
-    adjusted = holm([effect.estimate.p_value for effect in effects.values()]) if effects else []
+    if not effects:
+        return {}
+    adjusted = holm([effect.estimate.p_value for effect in effects.values()])
     return {
         cell: _corrected(effects[cell], p_value, len(effects))
         for cell, p_value in zip(effects, adjusted, strict=True)

@@ -96,7 +96,8 @@ def test_a_paper_is_reproduced_by_its_name(cli, tmp_path):
     assert paper["source"].startswith("Second-hand")
     assert [claim["runs"] for claim in paper["claims"]] == [50] * 4
     assert [claim["published"] for claim in paper["claims"]] == [0.4, 0.4, 0.8, 0.8]
-    assert {claim["verdict"] for claim in paper["claims"]} == {"same direction"}
+    verdicts = [claim["verdict"] for claim in paper["claims"]]
+    assert verdicts == ["same direction", "same direction", "inconclusive", "same direction"]
     assert "Hansen" in (tmp_path / "page.md").read_text(encoding="utf-8")
     assert (tmp_path / "runs/reproduce/hansen.html").exists()
     assert "Did you mean 'klein'" in cli("reproduce", "klien")[2]

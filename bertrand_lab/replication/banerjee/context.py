@@ -34,7 +34,7 @@ def spread(studies: Mapping[str, Results]) -> pd.DataFrame:
 
 def by_case(results: Results) -> pd.DataFrame:
     """The forced deviations' differences with the paper's kind of interval, over cases."""
-    table, rows = channel_table(results).set_index("measure"), []
+    table, rows = channel_table(results).set_index("measure"), list[tuple[object, ...]]()
     for part, (low, high) in published.CASE_INTERVALS.items():
         difference = published.FORCED_DEVIATION[part].difference
         rows.append((published.name_of(part), "paper", difference, low, high, published.CASES))
