@@ -5,7 +5,6 @@ import difflib
 import math
 import numbers
 import reprlib
-import traceback
 from collections.abc import Iterable, Mapping
 from typing import Any, Self, TypeVar
 
@@ -102,24 +101,6 @@ def registered(kind: str, name: Any, catalogue: Mapping[str, _T]) -> _T:
             f"{error}. To add your own, put @registry.register_{kind} above it, and on the "
             "command line pass its file as --plugin FILE.py"
         ) from None
-
-
-def place_of(error: BaseException) -> str:
-    """The file and line of a user's code at which an error arose."""
-    frames = list(traceback.walk_tb(error.__traceback__))
-    libraries = ("bertrand_env", "agents", "numpy", "scipy")
-    theirs = [
-        (frame, line)
-        for frame, line in frames
-        if frame.f_globals.get("__name__", "").partition(".")[0] not in libraries
-    ]
-    frame, line = (theirs or frames)[-1]
-    return place_in_words(frame.f_code.co_filename, line)
-
-
-def place_in_words(file: str, line: int) -> str:
-    """A file and a line. Code that was sent to a worker keeps its lines, but loses its file."""
-    return f"line {line} of its file" if file == "<dynamic-code>" else f"{file}, line {line}"
 
 
 def setting(default: Any, help: str, like: Any = None, **limits: Any) -> Any:

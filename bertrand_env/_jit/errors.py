@@ -2,20 +2,12 @@
 
 import re
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
-import numba
+from bertrand_env.settings import InputError
+from bertrand_env.usercode.places import stack_in, users_place
 
-from bertrand_env._jit.snapshot import OUR_PACKAGES
-from bertrand_env.settings import InputError, place_in_words
-
-PLACE = re.compile(r'File "([^"]+)", line (\d+)|at (\S+\.py) \((\d+)\)')
 CAUSE = re.compile(r"(?:pipeline \(step: [^)]*\)\s+|UnsupportedBytecodeError: )(.+)")
-LIBRARY_FOLDERS = [
-    Path(numba.__file__).resolve().parent,
-    *(Path(__file__).resolve().parents[2] / package for package in OUR_PACKAGES),
-]
 
 
 class CompileError(InputError):
@@ -30,18 +22,13 @@ class CompileError(InputError):
 
     def describe(self, culprit: str) -> str:
         """Return a sentence that blames `culprit`, with the line and the cause."""
-        return f"Numba cannot compile {culprit}{self._users_line()}: {self._cause()}."
+        place = users_place(stack_in(self._message))
+        where = f" at {place}" if place else ""
+        return f"Numba cannot compile {culprit}{where}: {self._cause()}."
 
     def mentions(self, function: Callable[..., Any]) -> bool:
         """Return whether the error arose inside this function."""
         return f"<function {function.__name__}_" in self._message
-
-    def _users_line(self) -> str:
-        for match in PLACE.finditer(self._message):
-            file, line = (group for group in match.groups() if group)
-            if not any(Path(file).resolve().is_relative_to(folder) for folder in LIBRARY_FOLDERS):
-                return f" at {place_in_words(file, int(line))}"
-        return ""
 
     def _cause(self) -> str:
         """Numba nests one error in another for each call on the way; the innermost says most."""

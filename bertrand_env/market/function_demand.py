@@ -13,7 +13,8 @@ from bertrand_env.market.demand import Demand, spot_at
 from bertrand_env.market.equilibrium import OUT_OF_BOUNDS, Profits
 from bertrand_env.market.tabulation import DemandTable
 from bertrand_env.rules.stage import TABULATED, Stage
-from bertrand_env.settings import InputError, place_of
+from bertrand_env.settings import InputError
+from bertrand_env.usercode.places import place_of
 
 SAMPLED_PROFILES = 2000
 

@@ -10,7 +10,8 @@ from bertrand_env.mechanisms.base import Mechanism
 from bertrand_env.rules.period import HOLDER, advance, begin
 from bertrand_env.rules.stage import LOGIT, NOBODY, Sales, Stage, empty_sales
 from bertrand_env.rules.strategic import HISTORY
-from bertrand_env.settings import InputError, place_of
+from bertrand_env.settings import InputError
+from bertrand_env.usercode.places import place_of
 
 PERIODS = 100
 IRRESISTIBLE = 1e15

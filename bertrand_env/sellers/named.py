@@ -1,7 +1,7 @@
 """Fixed sellers by name, which is how a policy file refers to one that it cannot hold."""
 
 import contextlib
-import hashlib
+import shlex
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from bertrand_env.sellers.program import Program
 from bertrand_env.sellers.real_prices import TIMEOUT
 from bertrand_env.sellers.scripted import Match, Monopoly, Nash, Random, Trigger, Undercut
 from bertrand_env.settings import InputError, registered
+from bertrand_env.usercode.neighbours import digest_of
 
 SELLERS: dict[str, Callable[[], Seller]] = {
     "match": Match,
@@ -26,10 +27,6 @@ SELLERS: dict[str, Callable[[], Seller]] = {
 _run_in_this_process: set[str] = set()
 
 
-def _digest_of(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
-
-
 def _receipt(digest: str) -> Path:
     return cache_folder() / "run-before" / digest
 
@@ -37,7 +34,7 @@ def _receipt(digest: str) -> Path:
 def algorithm_in(path: Path, timeout: float = TIMEOUT) -> Seller:
     """The seller in a Python file or a program that the user has named, and so chosen to run."""
     seller = (PriceFile if path.suffix.lower() == ".py" else Program)(path, timeout)
-    digest = _digest_of(path)
+    digest = digest_of(path)
     _run_in_this_process.add(digest)
     with contextlib.suppress(OSError):
         if not _receipt(digest).exists():
@@ -46,7 +43,7 @@ def algorithm_in(path: Path, timeout: float = TIMEOUT) -> Seller:
 
 
 class NamedSeller(NamedTuple):
-    """A name from the catalogue, or the path of an algorithm's file with a digest of its bytes."""
+    """A name from the catalogue, or the path of an algorithm's file with a digest of its code."""
 
     name: str
     digest: str = ""
@@ -54,22 +51,29 @@ class NamedSeller(NamedTuple):
     @classmethod
     def of_file(cls, path: Path) -> "NamedSeller":
         """The algorithm in this file, as it is now."""
-        return cls(str(path.resolve()), _digest_of(path))
+        return cls(str(path.resolve()), digest_of(path))
 
     def build(self) -> Seller:
         """The seller. A policy file may come from anyone, so it cannot make us run unknown code."""
         if not self.digest:
             return registered("seller", self.name, SELLERS)()
         places = (Path(self.name), Path(Path(self.name).name))
-        path = next((p for p in places if p.is_file() and _digest_of(p) == self.digest), None)
+        path = next((p for p in places if p.is_file() and self._is_in(p)), None)
         if path is None:
             raise InputError(
-                f"a seat of this run was held by {self.name}, which is missing or has changed. Put "
-                "that version back, there or in the current folder, or train again"
+                f"a seat of this run was held by {self.name}, which is missing or has changed, "
+                "itself or in a module that it imports. Put that version back, there or in the "
+                "current folder, or train again"
             )
-        if self.digest not in _run_in_this_process and not _receipt(self.digest).exists():
+        digest = digest_of(path)
+        if digest not in _run_in_this_process and not _receipt(digest).exists():
             raise InputError(
                 f"a seat of this run is held by the code in {path}, which you have not run on this "
-                "machine. If you trust it, run `bertrand examine` on that file once, and try again"
+                f"machine. If you trust it, run `bertrand examine {shlex.quote(str(path))}` once, "
+                "and try again"
             )
         return algorithm_in(path)
+
+    def _is_in(self, path: Path) -> bool:
+        """Whether a file holds this seller. Older runs have the digest of the file alone."""
+        return self.digest in (digest_of(path), digest_of(path, with_helpers=False))

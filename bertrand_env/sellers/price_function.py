@@ -1,30 +1,26 @@
 """A pricing algorithm written in Python: a function `price(past)`, or a file that defines one."""
 
 import ast
+import copy
 import dataclasses
-import functools
 import inspect
-import io
-import sys
 import textwrap
-import threading
-import tokenize
-import traceback
 import types
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from bertrand_env.files import PathLike, as_path
 from bertrand_env.market.market import Market
 from bertrand_env.sellers.base import Traits
-from bertrand_env.sellers.real_prices import START_UP, TIMEOUT, Past, RealPriceSeller, SellerError
+from bertrand_env.sellers.real_prices import TIMEOUT, Past, RealPriceSeller, SellerError
 from bertrand_env.settings import InputError
-from bertrand_env.usercode.time_limit import TimeIsUp, within
+from bertrand_env.usercode.loading import Namespace, UserFile
+from bertrand_env.usercode.places import Place, line_in, stack_of, users_place
+from bertrand_env.usercode.time_limit import START_UP, within
 
 _Result = TypeVar("_Result")
-MODULE_NAME = "bertrand_price_file"
 
 
 def takes_past(function: Callable[..., object]) -> bool:
@@ -89,37 +85,29 @@ class PriceFunction(RealPriceSeller):
         return inspect.getsourcelines(self._function)
 
     def _guarded(self, call: Callable[[], _Result], seconds: float, period: int | None) -> _Result:
-        # sys.stdout belongs to all threads, so only the main one may redirect it.
-        results = sys.stdout if threading.get_ident() == threading.main_thread().ident else None
-        try:
-            if results:
-                sys.stdout = sys.stderr
-            return within(seconds, call)
-        except TimeIsUp as error:
+        def fault(problem: str, stack: list[Place]) -> SellerError:
+            place = users_place(stack)
+            if place and place.file != self._filename:
+                problem += f" (at {place})"
+            return SellerError(self.name, problem, line_in(self._filename, stack), period)
+
+        def late(stack: list[Place]) -> SellerError:
             problem = (
                 f"it gave no answer within {seconds:g} seconds. Look for a loop that never ends, "
                 "or if it is merely slow, allow a longer timeout"
             )
-            raise SellerError(self.name, problem, self._line_of(error), period) from None
-        except (Exception, SystemExit) as error:
-            problem = f"{type(error).__name__}: {error}"
-            if isinstance(error, EOFError):
-                problem += ". Nobody is there to answer input()"
-            raise SellerError(self.name, problem, self._line_of(error), period) from error
-        finally:
-            if results:
-                sys.stdout = results
+            return fault(problem, stack)
 
-    def _line_of(self, error: BaseException) -> int | None:
-        """The last line of the user's own file that an error passed through."""
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [frame.lineno for frame in frames if frame.filename == self._filename]
-        return lines[-1] if lines else None
+        def attempt() -> _Result:
+            try:
+                return call()
+            except (Exception, SystemExit) as error:
+                problem = f"{type(error).__name__}: {error}"
+                if isinstance(error, EOFError):
+                    problem += ". Nobody is there to answer input()"
+                raise fault(problem, stack_of(error)) from error
 
-
-@functools.lru_cache(maxsize=64)
-def _compiled(source: str, filename: str) -> types.CodeType:
-    return compile(source, filename, "exec", dont_inherit=True)
+        return within(seconds, attempt, late)
 
 
 def _not_loaded(past: Past) -> float:
@@ -130,7 +118,8 @@ class PriceFile(PriceFunction):
     """A seller from a Python file that defines `price(past)`. This runs the file's code.
 
     The file is read once, and run afresh at each start, so that two copies of the algorithm never
-    share a global variable. It can import the files beside it, and those are loaded only once.
+    share a global variable. It can import the files beside it. Those are run only once, and each
+    start gets a copy of any that holds under 1 MB. A clone carries the globals of them all.
 
     Args:
         path: The `.py` file.
@@ -149,33 +138,43 @@ class PriceFile(PriceFunction):
         if not given.is_file():
             raise InputError(f"{given} is not a file; give a Python file that defines price(past)")
         try:
-            with tokenize.open(given) as file:
-                self.source = file.read()
-            _compiled(self.source, self._filename)
+            self._file = UserFile(given)
         except (SyntaxError, ValueError) as error:
             problem = f"{type(error).__name__}: {getattr(error, 'msg', error)}"
             if isinstance(error, UnicodeError) or "encoding" in problem:
                 problem = "it is not UTF-8 text; save it again in that encoding"
             raise SellerError(self.name, problem, getattr(error, "lineno", None)) from None
+        self.source = self._file.source
         self._load()  # so that a broken file is refused before any play
+        self._unload()
 
     @property
     def traits(self) -> Traits:
-        """A clone runs the file afresh, so it does not have the globals that play has changed."""
-        return super().traits._replace(forks=False)
+        """It forks, unless it is a clone of one whose globals could not be copied."""
+        return super().traits._replace(forks=not self._lost_globals)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_function": _not_loaded}  # each copy runs the file for itself
+        return vars(self) | {"_function": _not_loaded, "_namespace": None}  # a worker runs the file
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        twin = memo[id(self)] = copy.copy(self)
+        try:
+            twin._namespace = copy.deepcopy(self._namespace, memo)
+            state = vars(self)
+        except Exception:  # such as for a generator, or an open file
+            state = self.__getstate__() | {"_lost_globals": True}
+        vars(twin).update(copy.deepcopy(state, memo))
+        return twin
 
     def reset(self, market: Market, seat: int, rng: np.random.Generator) -> None:
         """Take a seat with an empty past, and with the file's globals as they first were."""
         super().reset(market, seat, rng)
-        self._function = _not_loaded
+        self._unload()
 
     def ask(self, past: Past) -> object:
         """Call the file's `price`."""
-        if self._function is _not_loaded:
-            self._function = self._load()
+        if self._namespace is None:
+            self._load()
         return super().ask(past)
 
     def _source_lines(self) -> tuple[list[str], int]:
@@ -185,37 +184,29 @@ class PriceFile(PriceFunction):
         lines = self.source.splitlines(keepends=True)
         return inspect.getblock(lines[code.co_firstlineno - 1 :]), code.co_firstlineno
 
-    def _load(self) -> Callable[[Past], object]:
-        """Run the file as a new module, and return its `price`."""
-        module = types.ModuleType(MODULE_NAME)
-        module.__file__ = str(self.path)
-        sys.modules[MODULE_NAME] = module  # dataclasses look their module up while being defined
-        if str(self.path.parent) not in sys.path:
-            sys.path.append(str(self.path.parent))
-        code = _compiled(self.source, str(self.path))
-        keyboard, sys.stdin = sys.stdin, io.StringIO()  # a program given by mistake must not wait
-        try:
-            self._guarded(lambda: exec(code, vars(module)), START_UP * self.timeout, None)
-        finally:
-            sys.stdin = keyboard
-        function = vars(module).get("price")
+    def _load(self) -> None:
+        """Run the file in a new namespace, and take its `price`."""
+        namespace = Namespace(self._file)
+        self._guarded(namespace.run, START_UP * self.timeout, None)
+        function = vars(namespace.module).get("price")
         if not callable(function) or not _accepts(function, 1):
-            hint = _in_place_of_price(vars(module))
+            hint = _in_place_of_price(vars(namespace.module))
             raise SellerError(self.name, f"it must define a function price(past){hint}")
-        return function
+        self._namespace: Namespace | None = namespace
+        self._function = function
+
+    def _unload(self) -> None:
+        self._namespace, self._function, self._lost_globals = None, _not_loaded, False
 
 
 def _in_place_of_price(defined: dict[str, Any]) -> str:
-    """What a file without a fit `price` holds instead, as the end of a sentence."""
+    """Return what a file without a fit `price` holds instead, as the end of a sentence."""
     if callable(defined.get("price")):
         return ", and its price does not take exactly one argument"
     if any(name == "registry" or name.startswith("register_") for name in defined):
         return ". A file that registers sellers goes in --plugin"
     if "json" in defined:
         return ". A file that speaks JSON lines is a program, which --program runs"
-    own = [name for name, value in defined.items() if _is_own_function(value)]
+    functions = {name: v for name, v in defined.items() if isinstance(v, types.FunctionType)}
+    own = [name for name, function in functions.items() if function.__globals__ is defined]
     return f", spelled just so, and it has only {', '.join(own)}" if own else ""
-
-
-def _is_own_function(value: object) -> bool:
-    return isinstance(value, types.FunctionType) and value.__module__ == MODULE_NAME

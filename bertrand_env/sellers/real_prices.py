@@ -20,8 +20,6 @@ from bertrand_env.settings import InputError, check_float
 
 TIMEOUT = 10.0
 """Seconds that an algorithm may take over one price, unless it is given another limit."""
-START_UP = 3
-"""Loading a file, or starting a program, may take this many times as long."""
 
 
 class SellerError(InputError):

@@ -23,7 +23,7 @@ from bertrand_env.simulation.batch import (
     empty_outcomes,
     settle,
 )
-from bertrand_env.usercode.time_limit import watching
+from bertrand_env.usercode.time_limit import watched
 
 FREE = -1
 """In an array of forced prices: this seller chooses for itself."""
@@ -196,8 +196,10 @@ class Simulation:
                 posted[period] = forced[period]
         if sum(seller.traits.table is not None for seller in self._sellers) == posted.shape[2]:
             return self._play_tables(posted)
-        with watching():
-            return Outcomes(*map(np.array, zip(*map(self.step, posted), strict=True)))
+        steps = map(self.step, posted)
+        is_timed = any(seller.traits.real_prices for seller in self._sellers)
+        periods_played = watched(lambda: list(steps)) if is_timed else steps
+        return Outcomes(*map(np.array, zip(*periods_played, strict=True)))
 
     def _play_tables(self, posted: np.ndarray) -> Outcomes:
         """Play all periods in one compiled call, with the draws that `step` would take."""
@@ -230,4 +232,5 @@ class Simulation:
             twin._sellers = [each.fork(twin.batch, markets, rng, salts) for each in self._sellers]
         except (TypeError, RuntimeError, ValueError):  # such as a file that it opened in reset
             return None
-        return twin
+        clones = [clone for seller in twin._sellers for clone in seller.clones]
+        return twin if all(clone.traits.forks for clone in clones) else None

@@ -4,7 +4,6 @@ import contextlib
 import multiprocessing
 import os
 import signal
-import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent import futures
@@ -13,6 +12,7 @@ from typing import TypeVar
 
 import loky
 
+from bertrand_env.usercode.ending import start_guard
 from bertrand_lab.studies.jobs import Ended, Job, PackedJob, attempt, outcome_of
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
@@ -23,19 +23,13 @@ _pipe_to_parent: Connection
 """In a worker: where it reports the fraction of its run that is done."""
 
 
-def _start_worker(pipe: Connection) -> None:
-    """Leave Ctrl-C to the parent, and end as soon as the parent does, however it dies."""
+def _start_worker(pipe: Connection, parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end with all its children as soon as the parent does."""
     global _pipe_to_parent
     _pipe_to_parent = pipe
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)  # a learner's prints must not land among the results
-
-    def end_with_parent() -> None:
-        with contextlib.suppress(EOFError, OSError):
-            pipe.recv()
-        os._exit(1)
-
-    threading.Thread(target=end_with_parent, daemon=True).start()
+    start_guard(os.getpid(), parent)
 
 
 def _attempt_and_report(packed: PackedJob, steps: int) -> bytes:
@@ -68,7 +62,7 @@ class Worker:
     def __init__(self) -> None:
         self._pipe, self._far_end = multiprocessing.Pipe()
         self._pool = loky.ProcessPoolExecutor(
-            1, initializer=_start_worker, initargs=(self._far_end,), env=ONE_THREAD
+            1, initializer=_start_worker, initargs=(self._far_end, os.getpid()), env=ONE_THREAD
         )
         self._fraction = 0.0
 

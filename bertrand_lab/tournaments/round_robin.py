@@ -1,10 +1,10 @@
 """Every entrant against every other, in both seats, and the leaderboard that follows."""
 
+import contextlib
 import functools
 import itertools
 import logging
 import os
-import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,9 +14,9 @@ import pandas as pd
 
 from bertrand_env import InputError, Market, Seller, make_seller
 from bertrand_env.sellers import SellerError
-from bertrand_env.sellers.catalogue import SELLERS, TRAINED
-from bertrand_env.sellers.real_prices import RealPriceSeller
+from bertrand_env.sellers.catalogue import TRAINED, load_seller
 from bertrand_env.settings import check_float, check_int, check_list, check_type
+from bertrand_env.usercode.neighbours import find_helpers
 from bertrand_lab.diagnostics import Lineup, rollout
 from bertrand_lab.diagnostics.lineup import MAX_PERIODS
 from bertrand_lab.tournaments.referee import Entrant, Referee, Watched, load_file
@@ -100,8 +100,6 @@ def _named(entrants: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
         for place, source in enumerate(check_list("entrants", entrants), start=1):
             has_name = isinstance(source, str | os.PathLike)
             named[str(source) if has_name else f"{type(source).__name__} {place}"] = source
-    if not 1 <= len(named) <= MAX_ENTRANTS:
-        raise InputError(f"a tournament takes 1 to {MAX_ENTRANTS} entrants; got {len(named)}")
     return named
 
 
@@ -113,29 +111,23 @@ def _python_file(source: object) -> Path | None:
     return Path(source)
 
 
-def _is_stray_file(source: object) -> bool:
-    """Whether this names a file that is neither a policy nor a program, such as `mine.py.txt`."""
-    if not isinstance(source, str | os.PathLike) or source in AGENTS or source in SELLERS:
-        return False
-    is_policy = Path(source).suffix.lower() == ".npz" or zipfile.is_zipfile(source)
-    return os.path.isfile(source) and not is_policy and not os.access(source, os.X_OK)
-
-
-def _seated(
-    entrant: Entrant, source: object, market: Market, seed: int, timeout: float
+def _enter(
+    referee: Referee, entrant: Entrant, source: Any, market: Market, seed: int, timeout: float
 ) -> list[Seller]:
-    """The entrant's seller for each seat. Those that run a user's code are watched."""
-    if _is_stray_file(source):
-        raise SellerError(entrant.name, "its name must end in .py, and it must define price(past)")
-    if isinstance(source, str) and source in AGENTS and source != TRAINED:
-        source = AGENTS[source]().train(market, seed)
-    sellers: list[Seller] = []
-    for seat in range(market.n_sellers):
-        seller = make_seller(source, market, seat)
-        if isinstance(seller, RealPriceSeller) and not isinstance(source, Seller):
-            seller.timeout = timeout
-        sellers.append(seller if seller.traits.rule else Watched(entrant, seller))
-    return sellers
+    """Return the entrant's seller for each seat. Those that may run a user's code are watched."""
+    if entrant.file:
+        loaded = referee.call(functools.partial(load_file, entrant, timeout))
+    elif isinstance(source, str) and source in AGENTS and source != TRAINED:
+        loaded = AGENTS[source]().train(market, seed)
+    else:
+        try:
+            loaded = load_seller(source, timeout)
+        except InputError as error:
+            if isinstance(source, str | os.PathLike) and os.path.isfile(source):  # as mine.py.txt
+                raise SellerError(entrant.name, str(error).replace(str(source), "it", 1)) from None
+            raise
+    sellers = [make_seller(loaded, market, seat) for seat in range(market.n_sellers)]
+    return [seller if seller.traits.rule else Watched(entrant, seller) for seller in sellers]
 
 
 def _play(
@@ -160,8 +152,12 @@ def play_tournament(
     periods: int,
     timeout: float = TIMEOUT,
     progress: Callable[[float, int], None] | None = None,
+    only: str | None = None,
 ) -> Standings:
-    """Play the matches that `tournament` describes. `progress` hears how many of all are done."""
+    """Play the matches that `tournament` describes. `progress` hears how many of all are done.
+
+    With `only`, the entrant of that name meets each of the others in both seats, and that is all.
+    """
     check_type("market", market, Market)
     seed, periods = check_int("seed", seed), check_int("periods", periods, 1, MAX_PERIODS)
     timeout = check_float("timeout", timeout, 0.001, 1e6)
@@ -170,19 +166,24 @@ def play_tournament(
         name: Entrant(place, name, _python_file(source))
         for place, (name, source) in enumerate(sources.items())
     }
+    files = {name: entrant.file.resolve() for name, entrant in roll.items() if entrant.file}
+    imported = {helper for file in files.values() for helper in find_helpers(file).values()}
+    helpers = {name for name, file in files.items() if file in imported}
+    if not roll or len(roll) - len(helpers) > MAX_ENTRANTS:
+        raise InputError(f"a tournament takes 1 to {MAX_ENTRANTS} entrants; got {len(roll)}")
     seated: dict[str, list[Seller]] = {}
     out: dict[str, Disqualified] = {}
     matches: list[Match] = []
-    with Referee(list(roll.values()), seed) as referee:
+    with Referee(list(roll.values()), seed) as referee, contextlib.ExitStack() as closing:
         for name, entrant in roll.items():
             try:
-                source = sources[name]
-                if entrant.file:
-                    source = referee.call(functools.partial(load_file, entrant, timeout))
-                seated[name] = _seated(entrant, source, market, seed, timeout)
+                seated[name] = _enter(referee, entrant, sources[name], market, seed, timeout)
+                closing.callback(seated[name][0].close)
             except SellerError as error:
-                out[name] = Disqualified(name, error.line, error.problem, against=None)
+                if name not in helpers:  # an imported file is an entrant only if it can be one
+                    out[name] = Disqualified(name, error.line, error.problem, against=None)
         pairs = list(itertools.product(seated, repeat=2))
+        pairs = [pair for pair in pairs if only is None or pair.count(only) == 1]
         for done, (first, second) in enumerate(pairs):
             if progress:
                 progress(done, len(pairs))
@@ -202,7 +203,8 @@ def play_tournament(
     counted = [match for match in matches if match.seller not in out and match.rival not in out]
     disqualified = [out[name] for name in roll if name in out]
     if not counted:
-        raise InputError("\n".join(["every entrant was disqualified:", *map(str, disqualified)]))
+        who = only if only in out else "every entrant"
+        raise InputError("\n".join([f"{who} was disqualified:", *map(str, disqualified)]))
     return Standings(market, periods, pd.DataFrame(counted), disqualified, seed)
 
 

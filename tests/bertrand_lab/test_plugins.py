@@ -95,7 +95,7 @@ def test_a_plug_in_is_never_handed_the_neighbour_of_another(tmp_path, monkeypatc
         written(tmp_path / folder / "shared_terms.py", f"OWNER = {folder!r}")
         written(tmp_path / folder / "plug.py", "import shared_terms")
     load_plugin(tmp_path / "a/plug.py")
-    with pytest.raises(InputError, match=r"line 1: it imports its own shared_terms.*rename one"):
+    with pytest.raises(InputError, match=r"b/plug.py imports its own shared_terms.*a/shared_terms"):
         load_plugin(tmp_path / "b/plug.py")
     assert sys.modules.pop("shared_terms").OWNER == "a"
 

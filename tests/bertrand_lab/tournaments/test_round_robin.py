@@ -88,7 +88,7 @@ def test_no_file_is_left_out_in_silence(cli, tmp_path):
         (tmp_path / "class" / student / name).write_text("def price(past): return 1.5")
     _, printed, notes = cli("tournament", "class", "class/cy/rule.py.txt", "--out", "t.html")
     assert "ana/rule.py, ben/rule.py tie for first place" in printed
-    assert "Disqualified: cy/rule.py.txt: its name must end in .py" in printed
+    assert "Disqualified: cy/rule.py.txt: it is not a seller" in printed
     assert "do not end in .py: class/cy/rule.py.txt" in notes
 
 
