@@ -14,6 +14,7 @@ from numba.extending import intrinsic
 
 from agents import DQN
 from agents.dqn.tuned import emit
+from agents.dqn.tuned.agent import act, finish_update, remember
 from agents.dqn.tuned.backward import (
     claim_batch,
     huber_loss,
@@ -31,7 +32,6 @@ from agents.dqn.tuned.forward import (
     read_rows,
     tabulate,
 )
-from agents.dqn.tuned.network import act, finish_update, remember
 from agents.training.run import Training
 from bertrand_env import Market
 from bertrand_env.named_values import named_values
