@@ -15,8 +15,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from agents import DQN, UCB, FictitiousPlay, Learner, QLearning, TorchDQN
-from agents.sb3 import SB3
+from agents import FictitiousPlay, Learner
+from agents.seats import AGENTS
 from bertrand_env import ENV_ID, InputError, Market, Seller
 from bertrand_env.market.demand import DEMANDS
 from bertrand_env.market.function_demand import FunctionDemand
@@ -26,9 +26,6 @@ from bertrand_env.settings import Settings
 
 __all__ = ["names", "register_agent", "register_demand", "register_mechanism", "register_seller"]
 
-AGENTS: dict[str, type[Learner]] = {
-    kind.name: kind for kind in (DQN, TorchDQN, QLearning, UCB, SB3)
-}
 SELLERS["fictitious_play"] = FictitiousPlay
 
 CATALOGUES: dict[str, dict[str, Any]] = {
@@ -40,7 +37,7 @@ CATALOGUES: dict[str, dict[str, Any]] = {
 
 _BUILT_IN = {title: dict(catalogue) for title, catalogue in CATALOGUES.items()}
 _OPEN_NAMES = {"ucb"}  # built in after the first release, when users could already hold them
-_SEAT_HOLDERS = ("agents", "sellers")  # a seat takes a name from either, so they share their names
+_SEAT_KINDS = ("agents", "sellers")  # a seat takes a name from either, so they share their names
 _KEYWORDS = {"agent", "order_book", "name", "revision", "seed", "seat", "market"}
 _Kind = TypeVar("_Kind", bound=type)
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -184,16 +181,16 @@ def _origin_of(source: Any) -> _Origin:
 
 def _check_free(title: str, name: str, origin: _Origin) -> None:
     """Refuse a name that something else holds, unless that is this same code run again."""
-    for other in _SEAT_HOLDERS if title in _SEAT_HOLDERS else (title,):
+    for other in _SEAT_KINDS if title in _SEAT_KINDS else (title,):
         if name in _BUILT_IN[other] and name not in _OPEN_NAMES:
             raise InputError(f"the name {name!r} is built in; choose another")
-        holder = _origins.get((other, name))
-        if holder is None or name not in CATALOGUES[other]:
+        owner = _origins.get((other, name))
+        if owner is None or name not in CATALOGUES[other]:
             continue
-        both_interactive = holder.file is None and origin.file is None
-        if other != title or not (holder == origin or both_interactive):
+        both_interactive = owner.file is None and origin.file is None
+        if other != title or not (owner == origin or both_interactive):
             raise InputError(
-                f"the name {name!r} is registered twice, by {holder} and by {origin}; rename one"
+                f"the name {name!r} is registered twice, by {owner} and by {origin}; rename one"
             )
 
 

@@ -11,18 +11,28 @@ from typing import Any
 
 import numpy as np
 
+from agents.dqn.learners import DQN, TorchDQN
 from agents.learner import Learner, Progress, has_own_loop
+from agents.sb3.independent import SB3
+from agents.tabular.bandit import UCB
+from agents.tabular.q_learning import QLearning
 from agents.training.adapter import Adapter
+from agents.training.schedule import Schedule
 from agents.training.seller_adapter import SellerAdapter
-from bertrand_env import InputError, Market, Policy, Seller, make_seller
+from bertrand_env import InputError, Market, Policy, make_seller
 from bertrand_env.randomness import streams
-from bertrand_env.sellers.catalogue import SELLERS, TRAINED, load_seller
+from bertrand_env.sellers.catalogue import SELLERS, load_seller
 from bertrand_env.sellers.named import NamedSeller
 from bertrand_env.sellers.policy import seats_of
 from bertrand_env.sellers.seat_policy import SeatPolicy
 from bertrand_env.settings import check_int, check_list, check_type
 
-SHARED = ("steps", "max_cycles", "start", "mechanism_starts")
+AGENTS: dict[str, type[Learner]] = {
+    kind.name: kind for kind in (DQN, TorchDQN, QLearning, UCB, SB3)
+}
+"""The learners by name. In a seat that is to be trained, such a name always means the learner."""
+
+SHARED = tuple(Schedule.defaults())
 """Settings of the run, which no seat can have a value of its own for."""
 
 NO_VALUE = "default"
@@ -40,7 +50,7 @@ class Fixed:
 
     @classmethod
     def of(cls, source: Any) -> "Fixed":
-        """From anything that `make_seller` takes. A file is read now."""
+        """Make one from anything that `make_seller` takes. A file is read now."""
         content = load_seller(source)
         if isinstance(source, str) and source in SELLERS:
             return cls(source, getattr(content, "revision", 1), source, NamedSeller(source))
@@ -53,7 +63,7 @@ class Fixed:
         return cls(path.name, named.digest, content, named)
 
     def take_seat(self, market: Market, seat: int, rng: np.random.Generator) -> Adapter:
-        """The seller in this seat. A table is stored whole in the run's policy, others by name."""
+        """Make the seller of this seat. A run's policy stores a table whole, and others by name."""
         seller = make_seller(self.source, market, seat)
         stored = SeatPolicy(fixed=self.stored_as or make_seller(seller))
         if isinstance(self.source, Policy):
@@ -74,8 +84,9 @@ class Seats:
     every learner has a stopping rule and meets it.
 
     Args:
-        holders: For each seat, a `Learner`, or anything that `bertrand_env.make_seller` takes: a
+        holders: For each seat, a `Learner` or its name, such as "dqn", or else a fixed seller: a
             name such as "undercut", a policy or its file, a `Seller`, or a `price(past)` file.
+            The shipped DQN, as a fixed seller, is `bertrand_env.make_seller("dqn")`.
 
     Example:
         >>> policy = Seats([QLearning(), "match"]).train(make_market(order_book=False), seed=1)
@@ -84,34 +95,32 @@ class Seats:
     holders: Sequence[Any]
 
     def __post_init__(self) -> None:
-        holders = [_holder(each) for each in check_list("holders", self.holders)]
-        learners = [each for each in holders if isinstance(each, Learner)]
+        specs = [_specification(each) for each in check_list("holders", self.holders)]
+        learners = [each for each in specs if isinstance(each, Learner)]
         if not learners:
             raise InputError(
                 "no seat holds a learner, so there is nothing to train. `bertrand examine` and "
                 "`bertrand tournament` play fixed sellers against each other"
             )
         shared = {name: _shared_value(name, learners) for name in SHARED}
-        agreed = [
-            dataclasses.replace(h, **shared) if isinstance(h, Learner) else h for h in holders
-        ]
+        agreed = [dataclasses.replace(s, **shared) if s in learners else s for s in specs]
         object.__setattr__(self, "holders", tuple(agreed))
 
     @property
     def learners(self) -> list[Learner]:
-        """Those of the holders that learn."""
+        """The learners among the seats."""
         return [each for each in self.holders if isinstance(each, Learner)]
 
     @property
     def name(self) -> str:
-        """The holders' names as one word, such as "dqn_vs_undercut"."""
+        """The seats' names as one word, such as "dqn_vs_undercut"."""
         return "_vs_".join(
             re.sub(r"\W", "_", each.name, flags=re.ASCII)[:30] for each in self.holders
         )
 
     @property
     def revision(self) -> list[int | str]:
-        """Each holder's revision."""
+        """Each seat's revision."""
         return [each.revision for each in self.holders]
 
     @property
@@ -136,14 +145,14 @@ class Seats:
                 f"the market has {market.n_sellers} seats, one for each of its costs, but "
                 f"{len(self.holders)} sellers were given: {', '.join(self.settings()['agent'])}"
             )
-        for seat, holder in enumerate(self.holders):
-            if isinstance(holder, Fixed):
-                make_seller(holder.source, market, seat).reset(market, seat, streams(0).opponents)
+        for seat, spec in enumerate(self.holders):
+            if isinstance(spec, Fixed):
+                make_seller(spec.source, market, seat).reset(market, seat, streams(0).opponents)
                 continue
-            holder.check(market)
-            if has_own_loop(holder) and not self._alike():
+            spec.check(market)
+            if has_own_loop(spec) and not self._alike():
                 raise InputError(
-                    f"{holder.name!r} has a training loop of its own, so it cannot share a market; "
+                    f"{spec.name!r} has a training loop of its own, so it cannot share a market; "
                     "define agent(market, seat, rng) on it"
                 )
 
@@ -156,8 +165,8 @@ class Seats:
         """Train the learners at once, each in its seat.
 
         Args:
-            market: Where they learn. It must have one seller for each holder.
-            seed: Decides all chance, so the same seed gives the same policy.
+            market: Where they learn. It must have as many sellers as there are seats.
+            seed: Decides all random draws, so the same seed gives the same policy.
             progress: Called now and then with the number of periods played so far.
 
         Returns:
@@ -169,12 +178,12 @@ class Seats:
         if self._alike():
             return self.learners[0].train(market, seed, progress)
         rngs, taken = streams(check_int("seed", seed)), dict[int, Adapter]()
-        for holder in dict.fromkeys(self.holders):
-            own = [seat for seat, each in enumerate(self.holders) if each == holder]
-            if isinstance(holder, Learner):
-                taken |= zip(own, holder.take_seats(market, own, rngs), strict=True)
+        for spec in dict.fromkeys(self.holders):
+            own = [seat for seat, each in enumerate(self.holders) if each == spec]
+            if isinstance(spec, Learner):
+                taken |= zip(own, spec.take_seats(market, own, rngs), strict=True)
             else:
-                taken |= {seat: holder.take_seat(market, seat, rngs.opponents) for seat in own}
+                taken |= {seat: spec.take_seat(market, seat, rngs.opponents) for seat in own}
         seats = [taken[seat] for seat in range(market.n_sellers)]
         return train_seats(market, seats, self.learners[0], rngs, progress)
 
@@ -182,19 +191,12 @@ class Seats:
         return len(set(self.holders)) == 1
 
 
-def _holder(source: Any) -> Learner | Fixed:
+def _specification(source: Any) -> Learner | Fixed:
+    if isinstance(source, str) and source not in SELLERS:
+        source = AGENTS.get(source, source)
     if isinstance(source, type) and issubclass(source, Learner):
         return source()
-    if isinstance(source, str) and source in (TRAINED, "q_learning"):
-        raise InputError(
-            f"in Python, give a learner as an object, such as DQN() or QLearning(); got {source!r}."
-            " For the shipped DQN as a fixed seller, give bertrand_env.make_seller('dqn')"
-        )
-    if isinstance(source, Learner | Fixed):
-        return source
-    if not isinstance(source, str | os.PathLike | Policy | Seller):
-        source = make_seller(source)
-    return Fixed.of(source)
+    return source if isinstance(source, Learner | Fixed) else Fixed.of(source)
 
 
 def _shared_value(name: str, learners: Sequence[Learner]) -> Any:

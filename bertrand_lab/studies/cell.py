@@ -16,15 +16,14 @@ import bertrand_env
 import registry
 from agents import Seats
 from agents.learner import Learner, Progress
-from agents.seats import NO_VALUE, SHARED
+from agents.seats import AGENTS, NO_VALUE, SHARED
 from bertrand_env import InputError, Market, Policy, make_market
 from bertrand_env.market.demand import DEMANDS
 from bertrand_env.market.function_demand import FunctionDemand
 from bertrand_env.market.keywords import keywords_in_effect
 from bertrand_env.mechanisms import Mechanism
-from bertrand_env.sellers.named import SELLERS
+from bertrand_env.sellers.catalogue import SELLERS, names_a_file
 from bertrand_env.settings import changed_settings, check_list, one_of, registered
-from registry import AGENTS
 
 LIBRARIES = ("numpy", "numba", "llvmlite", "torch", "stable-baselines3")
 
@@ -76,14 +75,9 @@ class Cell:
 
     def baseline(self) -> "Cell":
         """The same cell with no mechanism."""
-        plain = self.market.with_mechanism(None)
-        if isinstance(self.learner, Learner):
-            return Cell(plain, _without_mechanism(self.learner))
-        holders = [
-            _without_mechanism(each) if isinstance(each, Learner) else each
-            for each in self.learner.holders
-        ]
-        return Cell(plain, simplest_form(holders))
+        specs = self.learner.holders if isinstance(self.learner, Seats) else [self.learner]
+        plain = [_without_mechanism(each) if isinstance(each, Learner) else each for each in specs]
+        return Cell(self.market.with_mechanism(None), _simplest_form(plain))
 
 
 def _without_mechanism(learner: Learner) -> Learner:
@@ -93,25 +87,22 @@ def _without_mechanism(learner: Learner) -> Learner:
 
 
 def _named(name: Any) -> type[Learner] | str:
-    """A learner's class, or the name or file of a fixed seller. "dqn" is the learner."""
+    """Return a learner's class, or the name or file of a fixed seller."""
     name = os.fspath(name) if isinstance(name, os.PathLike) else name
-    if isinstance(name, str) and name not in AGENTS:
-        is_file = name.lower().endswith((".py", ".npz")) or os.path.isfile(name)
-        if name in SELLERS or is_file:
-            return name
-    registered("agent", name, {**AGENTS, **SELLERS})
-    return AGENTS[name]
+    if not isinstance(name, str) or not names_a_file(name):
+        registered("agent", name, {**AGENTS, **SELLERS})
+    return AGENTS.get(name, name)
 
 
-def agents_in(settings: Mapping[str, Any]) -> list[type[Learner] | str]:
-    """What `agent` names: one for all seats, or one for each."""
+def _agents_in(settings: Mapping[str, Any]) -> list[type[Learner] | str]:
+    """Return what `agent` names: one for all seats, or one for each."""
     names = settings.get("agent", "dqn")
     return [_named(name) for name in (names if isinstance(names, list | tuple) else [names])]
 
 
-def learner_settings(settings: Mapping[str, Any]) -> list[str]:
-    """The names of the settings that the chosen learners have."""
-    kinds = [kind for kind in agents_in(settings) if not isinstance(kind, str)]
+def _learner_settings(settings: Mapping[str, Any]) -> list[str]:
+    """Return the names of the settings that the chosen learners have."""
+    kinds = [kind for kind in _agents_in(settings) if not isinstance(kind, str)]
     return [name for kind in kinds for name in kind.defaults()]
 
 
@@ -127,7 +118,7 @@ def _is_by_seat(value: Any, default: Any) -> bool:
 def _own_settings(
     kinds: list[type[Learner] | str], settings: Mapping[str, Any]
 ) -> list[dict[str, Any]]:
-    """Each seat's settings. One value goes to every seat that has that setting."""
+    """Return each seat's settings. One value goes to every seat that has that setting."""
     defaults = [{} if isinstance(kind, str) else kind.defaults() for kind in kinds]
     own: list[dict[str, Any]] = [{} for _ in kinds]
     for name, value in settings.items():
@@ -148,42 +139,40 @@ def _own_settings(
             if item is None or item == NO_VALUE:
                 continue
             if seat not in owners:
-                holder = getattr(kinds[seat], "name", kinds[seat])
+                who = getattr(kinds[seat], "name", kinds[seat])
                 raise InputError(
-                    f"{holder!r} in seat {seat} has no setting {name}; in its place write "
+                    f"{who!r} in seat {seat} has no setting {name}; in its place write "
                     f'"{NO_VALUE}", or give one value for the seats that have it'
                 )
             own[seat][name] = item
     return own
 
 
-def simplest_form(holders: list[Any]) -> Learner | Seats:
-    """One learner if all seats hold the same, so that its runs are found however it was named."""
-    first = holders[0]
-    if isinstance(first, Learner) and all(each == first for each in holders):
-        return first
-    return Seats(holders)
+def _simplest_form(specs: list[Any]) -> Learner | Seats:
+    """Return one learner if all seats hold it, so that its runs are found however it was named."""
+    alike = isinstance(specs[0], Learner) and all(each == specs[0] for each in specs)
+    return specs[0] if alike else Seats(specs)
 
 
-def seat_holders(settings: Mapping[str, Any], n_sellers: int) -> Learner | Seats:
-    """Who `agent` and the learners' settings put into a market of so many sellers."""
-    kinds = agents_in(settings)
+def _seats_in(settings: Mapping[str, Any], n_sellers: int) -> Learner | Seats:
+    """Return whom `agent` and the learners' settings put into a market of so many sellers."""
+    kinds = _agents_in(settings)
     if len(kinds) not in (1, n_sellers):
         raise InputError(
             f"agent must name one seller for all seats, or one for each of the market's "
             f"{n_sellers}; got {len(kinds)}. The market has one seat for each of its costs"
         )
     kinds *= n_sellers // len(kinds)
-    holders = [
+    specs = [
         kind if isinstance(kind, str) else kind(**own)
         for kind, own in zip(kinds, _own_settings(kinds, settings), strict=True)
     ]
-    return simplest_form(holders)
+    return _simplest_form(specs)
 
 
 def setting_names(settings: Mapping[str, Any]) -> list[str]:
     """The settings that apply to the agents, demand and mechanism chosen in `settings`."""
-    return ["agent", *keywords_in_effect(settings), *learner_settings(settings)]
+    return ["agent", *keywords_in_effect(settings), *_learner_settings(settings)]
 
 
 def refuse_unused(given: Iterable[str], used: Iterable[str]) -> None:
@@ -195,7 +184,7 @@ def refuse_unused(given: Iterable[str], used: Iterable[str]) -> None:
 
 def make_cell(settings: Mapping[str, Any]) -> Cell:
     """The cell of those flat settings that apply to its agent and mechanism."""
-    of_market = set(keywords_in_effect(settings)) - set(learner_settings(settings))
+    of_market = set(keywords_in_effect(settings)) - set(_learner_settings(settings))
     market = make_market(**{name: settings[name] for name in settings if name in of_market})
     if (
         isinstance(market.demand, FunctionDemand)
@@ -207,7 +196,7 @@ def make_cell(settings: Mapping[str, Any]) -> Cell:
         )
     if type(market.mechanism) is Mechanism:
         settings = {name: settings[name] for name in settings if name != "mechanism_starts"}
-    learner = seat_holders(settings, market.n_sellers)
+    learner = _seats_in(settings, market.n_sellers)
     learner.check(market)
     return Cell(market, learner)
 
