@@ -25,7 +25,7 @@ from bertrand_env.sellers.catalogue import SELLERS, load_seller
 from bertrand_env.sellers.named import NamedSeller
 from bertrand_env.sellers.policy import seats_of
 from bertrand_env.sellers.seat_policy import SeatPolicy
-from bertrand_env.settings import check_int, check_list, check_type
+from bertrand_env.settings import check_int, check_list, check_type, given_settings
 
 AGENTS: dict[str, type[Learner]] = {
     kind.name: kind for kind in (DQN, TorchDQN, QLearning, UCB, SB3)
@@ -201,9 +201,7 @@ def _specification(source: Any) -> Learner | Fixed:
 
 def _shared_value(name: str, learners: Sequence[Learner]) -> Any:
     values = {getattr(each, name) for each in learners}
-    given = {
-        getattr(each, name) for each in learners if getattr(each, name) != each.defaults()[name]
-    }
+    given = {getattr(each, name) for each in learners if name in given_settings(each)}
     if len(given) > 1:
         raise InputError(
             f"all seats train in one run, so they need the same {name}; got {sorted(given)}"

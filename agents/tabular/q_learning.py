@@ -1,5 +1,6 @@
 """Tabular Q-learning, by default as in Calvano, Calzolari, Denicolo and Pastorello (2020)."""
 
+import warnings
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
@@ -12,7 +13,7 @@ from agents.learner import Learner
 from agents.training.schedule import NEVER, periods_per_choice
 from bertrand_env import InputError, Market
 from bertrand_env.named_values import NamedValues
-from bertrand_env.settings import changed_settings, check_int, redefault, setting
+from bertrand_env.settings import changed_settings, check_int, given_settings, redefault, setting
 
 RIVAL_PROFILES = 5000
 LATEST, LAST_CHANGE = 0, 1
@@ -92,10 +93,16 @@ class QLearning(CompiledLearner):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in NEEDS.keys() & changed_settings(self).keys():
+        given = given_settings(self)
+        for name in NEEDS.keys() & given.keys():
             other, choice = NEEDS[name]
-            if getattr(self, other) != choice:
-                raise InputError(f"{name} has no effect unless {other} is {choice!r}")
+            if getattr(self, other) == choice:
+                continue
+            complaint = f"{name} has no effect unless {other} is {choice!r}"
+            if name in changed_settings(self):
+                raise InputError(complaint)
+            if other not in given:  # a list of all the defaults, as a run records them, is no slip
+                warnings.warn(complaint, stacklevel=3)
         if self.initial_low > self.initial_high:
             raise InputError(
                 f"initial_low must not be above initial_high; got {self.initial_low:g} and "
