@@ -21,6 +21,7 @@ from agents.dqn.learners import TorchDQN
 from agents.dqn.settings import DQNSettings
 from agents.extras import require
 from agents.learner import Learner
+from agents.training.schedule import periods_per_choice
 from bertrand_env import InputError, Market
 from bertrand_env.settings import setting
 
@@ -37,7 +38,8 @@ class _Stop(BaseException):
 class _Relay(gymnasium.Env[Any, Any]):
     """Passes the model's actions out, and waits for the market's answers."""
 
-    def __init__(self, shape: Shape) -> None:
+    def __init__(self, shape: Shape, thread: threading.Thread) -> None:
+        self.thread = thread
         self.observation_space = gymnasium.spaces.Discrete(shape.n_states)
         self.action_space = gymnasium.spaces.Discrete(shape.n_actions)
         # A state answers a reset, a transition answers an action, and None closes the market.
@@ -46,6 +48,11 @@ class _Relay(gymnasium.Env[Any, Any]):
         self.to_market: queue.SimpleQueue[int | Exception | None] = queue.SimpleQueue()
 
     def _exchange(self, action: int | None) -> Any:
+        if threading.current_thread() is not self.thread:  # nobody would ever answer
+            raise InputError(
+                "only the market can play an SB3Agent's environment. Let build return the model "
+                "untrained, and give check_env or an evaluation an environment from gym.make"
+            )
         self.to_market.put(action)
         answer = self.to_model.get()
         if answer is None:
@@ -53,6 +60,7 @@ class _Relay(gymnasium.Env[Any, Any]):
         return answer
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        super().reset(seed=seed)
         return self._exchange(None), {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
@@ -61,17 +69,18 @@ class _Relay(gymnasium.Env[Any, Any]):
 
 
 def _choices(learner: Learner, market: Market) -> int:
-    """The most choices that a seller makes in training, by which SB3 paces its schedules."""
-    periods_a_choice = market.n_sellers if market.alternating else 1
+    """Return the most choices that a seller makes, by which SB3 paces its schedules."""
+    periods = periods_per_choice(market)
     episodes, left_over = divmod(learner.steps, learner.max_cycles)
-    an_episode = math.ceil(learner.max_cycles / periods_a_choice)
-    return episodes * an_episode + math.ceil(left_over / periods_a_choice)
+    an_episode = math.ceil(learner.max_cycles / periods)
+    return episodes * an_episode + math.ceil(left_over / periods)
 
 
 class SB3Agent(Agent):
     """A Stable-Baselines3 model as one seller of a `Learner`.
 
     A model that cannot become a table, such as a recurrent one, is refused before it trains.
+    It logs as on any environment, by its `verbose`, `tensorboard_log` or own logger.
 
     Args:
         build: Takes a Gymnasium environment, whose observations are state ids, and returns an
@@ -84,19 +93,20 @@ class SB3Agent(Agent):
         self, build: Callable[[gymnasium.Env], "BaseAlgorithm"], learner: Learner, market: Market
     ) -> None:
         self._shape = Shape(learner.n_states(market), learner.n_actions(market))
-        self._relay = _Relay(self._shape)
-        self.model = build(self._relay)
-        self.kind = sb3_kind(self.model, self._shape)
         choices = _choices(learner, market)
         self._thread = threading.Thread(target=self._train, args=(choices,), daemon=True)
+        self._relay = _Relay(self._shape, self._thread)
+        self.model = build(self._relay)
+        self.kind = sb3_kind(self.model, self._shape)
         self._action: int | None = None
         self._last: Transition | None = None
 
     def _train(self, steps: int) -> None:
-        logger = require("stable_baselines3.common.logger", "sb3")
+        model, logger = self.model, require("stable_baselines3.common.logger", "sb3")
         try:
-            self.model.set_logger(logger.Logger(None, []))  # the default makes a folder each time
-            self.model.learn(steps)
+            if not (model.verbose or model.tensorboard_log or hasattr(model, "logger")):
+                model.set_logger(logger.Logger(None, []))  # the default leaves an empty folder
+            model.learn(steps)
             self._relay.to_market.put(None)
         except _Stop:
             pass
@@ -130,6 +140,11 @@ class SB3Agent(Agent):
         """The model's Q-values or action probabilities, of shape (states, actions)."""
         return sb3_table(self.model, self._shape, stochastic=self.kind == "probabilities").rows
 
+    def weights(self) -> dict[str, np.ndarray]:
+        """Return the `state_dict` of the model's policy, as arrays."""
+        tensors = self.model.policy.state_dict()
+        return {name: tensor.cpu().numpy().copy() for name, tensor in tensors.items()}
+
     def close(self) -> None:
         """End the model's training loop, and wait for its thread."""
         if self._thread.is_alive():
@@ -137,13 +152,15 @@ class SB3Agent(Agent):
                 self._relay.to_model.put(self._last.next_state)
             self._relay.to_model.put(None)
             self._thread.join()
+        while not self._relay.to_market.empty():  # its last update may have failed
+            self._hear()
 
 
 @dataclass(frozen=True)
 class SB3(Learner):
-    """Independent Stable-Baselines3 learners, with that library's defaults except as set here.
+    """Independent Stable-Baselines3 learners, with that library's default hyperparameters.
 
-    For any other algorithm or setting, subclass this and return your own `SB3Agent` from `agent`.
+    For other algorithms or hyperparameters, subclass this and return an `SB3Agent` from `agent`.
 
     Args:
         algorithms: One name for all sellers, or one each: "dqn", "ppo", "a2c", or "paper_dqn"
@@ -175,6 +192,6 @@ class SB3(Learner):
         if algorithm == "paper_dqn":
             return TorchDQN(**DQNSettings.pick(self.settings())).agent(market, seat, rng)
         kind = getattr(require("stable_baselines3", "sb3"), algorithm.upper())
-        terms = {"learning_rate": self.learning_rate, "gamma": self.discount, "device": "cpu"}
+        params = {"learning_rate": self.learning_rate, "gamma": self.discount, "device": "cpu"}
         seed = int(rng.integers(2**31))
-        return SB3Agent(lambda env: kind("MlpPolicy", env, seed=seed, **terms), self, market)
+        return SB3Agent(lambda env: kind("MlpPolicy", env, seed=seed, **params), self, market)

@@ -10,7 +10,12 @@ from stable_baselines3.common.vec_env import VecEnv
 
 
 class LastInfos(BaseParallelWrapper):
-    """Keeps each step's infos, over which SuperSuit lays those of its automatic reset."""
+    """Keeps each step's infos and each reset's, which SuperSuit mixes at an episode's end."""
+
+    def reset(self, seed: int | None = None, options: Any = None) -> Any:
+        observations, infos = super().reset(seed, options)
+        self.reset_infos = list(infos.values())
+        return observations, infos
 
     def step(self, actions: Any) -> Any:
         result = super().step(actions)
@@ -51,6 +56,7 @@ class SharedVecEnv(VecEnv):
             dones.append(truncations.astype(bool))
             for info, truncated in zip(market.par_env.last_infos, truncations, strict=True):
                 infos.append(info | {"TimeLimit.truncated": bool(truncated)})
+        self.reset_infos = [info for market in self.markets for info in market.par_env.reset_infos]
         return np.concatenate(observations), np.concatenate(rewards), np.concatenate(dones), infos
 
     def get_images(self) -> list[np.ndarray | None]:
