@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import logging
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -29,8 +28,6 @@ from bertrand_env.sellers.policy import policy_of_seats
 from bertrand_env.settings import check_int
 from bertrand_env.simulation.batch import can_compile, sales_arrays, stage_arrays
 
-log = logging.getLogger("bertrand")
-
 MAX_PROFILES = 60_000
 PYTHON_STRETCH = 500
 """Periods between two reports of progress, where a seat is in Python and may be slow."""
@@ -56,12 +53,6 @@ class Training:
         self._switch = schedule.mechanism_starts if late else 0
         stable_periods = max(1, *(seat.stable_periods for seat in seats))
         self._may_stop_from = self._switch + stable_periods - 1
-        if not can_compile(market):
-            log.warning(
-                "The demand %r has too many price profiles to tabulate, so training runs as plain "
-                "Python, which is far slower. Fewer prices would avoid that.",
-                market.demand.name,
-            )
         try:
             self._connect(compiled=can_compile(market) and is_enabled())
         except CompileError as error:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from bertrand_env._jit.compiling import Loop, version_of
 from bertrand_env._jit.snapshot import is_ours
+from bertrand_env._jit.support import log
 from bertrand_env.market.market import Market
 from bertrand_env.market.tabulation import DemandTable
 from bertrand_env.named_values import NamedValues
@@ -26,10 +27,18 @@ LONG_LIVED = 20
 """After this many periods, a batch is worth the half millisecond of fixing its loop's types."""
 
 
+@functools.lru_cache(maxsize=8)
 def can_compile(market: Market) -> bool:
-    """False if a user's demand has too many price profiles to tabulate, and must be called."""
+    """Return False, and warn once, if a user's demand has too many price profiles to tabulate."""
     table = market.stage.table
-    return not isinstance(table, DemandTable) or table.fits
+    if isinstance(table, DemandTable) and not table.fits:
+        log.warning(
+            "The demand %r has too many price profiles to tabulate, so the market runs as plain "
+            "Python, which is far slower. Fewer prices would avoid that.",
+            market.demand.name,
+        )
+        return False
+    return True
 
 
 @functools.lru_cache(maxsize=8)
