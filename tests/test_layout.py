@@ -110,3 +110,15 @@ def test_the_stated_range_of_pythons_is_one_that_every_dependency_allows():
     for requirement in map(Requirement, config["options"]["install_requires"].strip().splitlines()):
         theirs = importlib.metadata.metadata(requirement.name).get("Requires-Python", "")
         assert list(SpecifierSet(theirs).filter(allowed)) == allowed, requirement.name
+
+
+def test_numbas_private_interface_is_used_in_one_guarded_file():
+    private = re.compile(
+        r"numba\.(?!extending\b|types\b)\w+ import|numba\.(core|np|misc|cpython)\b"
+    )
+    texts = {str(path.relative_to(ROOT)): path.read_text(encoding="utf-8") for path in SOURCES}
+    internals = "bertrand_env/_jit/internals.py"
+    assert [n for n, text in texts.items() if private.search(text) or "_nrt" in text] == [internals]
+    assert [p for p in SOURCES if ROOT / internals in dict(imports_of(p))] == []
+    imports = re.compile(r"^\s*(?:import numba|from numba import (?!types$))", re.MULTILINE)
+    assert [n for n, text in texts.items() if imports.search(text) and "/_jit/" not in n] == []

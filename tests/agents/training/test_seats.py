@@ -7,7 +7,16 @@ import numpy as np
 import pytest
 
 from agents import DQN, UCB, Agent, Learner, QLearning, Seats
-from bertrand_env import InputError, Market, Policy, Seller, View, load_policy, make_market
+from bertrand_env import (
+    InputError,
+    Market,
+    Policy,
+    Seller,
+    View,
+    load_policy,
+    make_market,
+    make_seller,
+)
 from bertrand_env.files import read_archive
 from bertrand_env.sellers import Trigger, named
 from bertrand_env.sellers.policy import policy_of_seats
@@ -223,3 +232,35 @@ def test_a_study_finds_a_sellers_file_beside_it_and_keys_its_runs_by_the_content
         (tmp_path / "rule.py").write_text(f"def price(past): return {price}")
         keys.append({cell.key for cell in load_study(tmp_path / "s.toml").cells})
     assert (len(keys[0]), len(keys[0] & keys[1])) == (4, 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "default", "other"),
+    [
+        ("steps", 1_000_000, 5000),
+        ("max_cycles", 250, 10),
+        ("start", "random", "midpoint"),
+        ("mechanism_starts", 0, 10),
+    ],
+)
+def test_a_given_value_of_the_run_counts_even_if_it_is_the_default(name, default, other):
+    with pytest.raises(InputError, match=name):
+        Seats([DQN(**{name: default}), QLearning(**{name: other})])
+    assert Seats([DQN(), QLearning(**{name: other})]).settings()[name] == other
+
+
+def test_a_given_default_holds_over_a_smaller_default_of_another_learner():
+    assert Seats([DQN(), UCB(steps=2_000_000)]).steps == 2_000_000
+
+
+def test_a_given_default_that_has_no_effect_is_pointed_out(recwarn):
+    make_cell(make_cell({"agent": "q_learning"}).settings())
+    assert len(recwarn) == 0
+    with pytest.warns(UserWarning, match="temperature"):
+        assert make_cell({"agent": "q_learning", "temperature": 1000}).learner == QLearning()
+
+
+def test_a_learners_name_means_the_learner_in_python_as_in_a_study():
+    names = ["dqn", "q_learning"]
+    assert Seats(names) == Seats([DQN(), QLearning()]) == make_cell({"agent": names}).learner
+    assert Seats([QLearning(), make_seller("dqn")]).learners == [QLearning()]
