@@ -1,5 +1,6 @@
 """Every public function, with each argument in turn replaced by wrong, empty and extreme values."""
 
+import inspect
 import math
 
 import gymnasium as gym
@@ -31,6 +32,19 @@ WRONG = [
     object(),
     np.zeros((2, 2)),
 ]
+# The arguments, by name, for which one of those values is right after all.
+ALSO_RIGHT = {
+    "None": "mechanism opponent market high low cells seed",
+    "-1": "qualities outside_quality demand_shocks steps elasticity price collusive_profit "
+    "deviation_profit contract_price cost pass_through markup",
+    "0": "qualities demand_shocks",
+    "1e-300": "qualities demand_shocks",
+    str(10**30): "seed",
+    "'nonsense'": "path name out",
+    "[]": "algorithms price_list parts cells punishment shares durations",
+    "[nan]": "p_values",
+    "{}": "options run weights settings grid",
+}
 MARKET, PROFILE = env.Market(), theory.Profile(0.3, 0.4, [0.2] * 3, 1.6, 1.0)
 LOG = audit.Transcript([1, 2], [[0.5, 0.5]], [0], [0.5])
 LINEUP, POLICY = diagnostics.Lineup(["match", "match"]), lab.load_shipped()
@@ -193,20 +207,33 @@ CALLS = [
 ]
 
 
+def may_be_right(function, name, good, value):
+    """Whether one of `WRONG` could be meant. Every other value must be refused."""
+    if name in ALSO_RIGHT.get(repr(value), "").split():
+        return True
+    if value is None:
+        declared = inspect.signature(function).parameters.get(name)
+        return good is None or (declared is not None and declared.default is None)
+    is_number = isinstance(good, int | float) and not isinstance(good, bool)
+    return is_number and repr(value) in ("0", "1e-300")
+
+
 @pytest.mark.parametrize(("function", "good"), CALLS, ids=[call[0].__name__ for call in CALLS])
-def test_a_wrong_argument_works_or_raises_an_input_error(function, good, tmp_path, monkeypatch):
+def test_a_wrong_argument_raises_an_input_error(function, good, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    refused, crashes = 0, []
+    accepted, crashes = [], []
     for name in good:
         for value in WRONG:
             try:
                 function(**{**good, name: value})
             except env.InputError:
-                refused += 1
+                continue
             except Exception as error:
                 crashes.append(f"{name}={value!r}: {error!r}")
+            if not may_be_right(function, name, good[name], value):
+                accepted.append(f"{name}={value!r}")
     assert not crashes
-    assert refused >= 5 * len(good)
+    assert not accepted
 
 
 @pytest.mark.parametrize(

@@ -12,15 +12,6 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-SMALL = {"04": 2, "05": 64, "06": 64, "07": 300, "08": 1, "09": 100, "10": 3, "11": 2, "12": 500}
-SMALL |= {"13": 5000, "14": 1, "15": 1, "16": 2}
-PRINTS = {
-    "01": "You see: own price",
-    "02": "order_book=True",
-    "03": "After a rival's",
-    "10": "Video",
-    "17": "The verdict is high_enforced",
-}
 
 
 @pytest.fixture(autouse=True)
@@ -67,18 +58,6 @@ def test_links_lead_somewhere(page):
             text = (page.parent / target).read_text(encoding="utf-8")
             headings = re.findall(r"^#+ (.*)", text.lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
-
-
-@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.stem)
-@pytest.mark.slow
-def test_an_example_runs(example, monkeypatch, capsys):
-    number = example.name[:2]
-    monkeypatch.setattr(sys, "argv", [example.name, str(SMALL.get(number))])
-    runpy.run_path(str(example), run_name="__main__")
-    printed = capsys.readouterr().out
-    assert re.search(PRINTS.get(number, r"[12]\.\d\d"), printed)
-    for written in re.findall(r"(?:Report|Video): (.*)", printed):
-        assert Path(written).stat().st_size > 1000
 
 
 def test_the_lesson_runs_and_a_notebook_can_run_a_study_of_its_own_learner():

@@ -1,0 +1,189 @@
+"""Each example runs at a small size, and prints what is worked out here in another way."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from bertrand_env import Policy, decode_state, load_policy, make_market
+from bertrand_lab import diagnose, load_results, shipped_results
+
+EXAMPLES = sorted(Path(__file__).parent.parent.glob("examples/*.py"))
+PLAIN = make_market(order_book=False)
+SIZES = {}
+CHECKS = {}
+
+
+def check(number, size=None):
+    """Name the function that yields the texts and numbers to be printed, given the variables."""
+
+    def register(function):
+        SIZES[number], CHECKS[number] = size, function
+        return function
+
+    return register
+
+
+def price_of(tables, market=make_market(), rival=None):  # noqa: B008
+    """The price of sellers that take the best action in each row of their tables."""
+    policy = Policy(np.array(tables, float), market)
+    return f"{diagnose([policy, rival] if rival else policy, market).summary['price']:.3f}"
+
+
+def table_of(model):
+    return np.eye(6)[model.predict(np.arange(375), deterministic=True)[0]]
+
+
+def mean_prices(folder, runs):
+    """Each cell's mean price, from the policy files of a study that must have so many."""
+    files = list(Path(folder).glob("runs/*/*.npz"))
+    assert len(files) == runs
+    by_cell = {}
+    for file in files:
+        by_cell.setdefault(file.parent, []).append(diagnose(load_policy(file)).summary["price"])
+    return [np.mean(prices) for prices in by_cell.values()]
+
+
+@check("01")
+def _(example):
+    history = example.env.unwrapped.state()[:16].reshape(8, 2)
+    assert history[1:, 0].tolist() == history[:-1, 1].tolist(), "it matched the rival"
+    yield f"You see: {decode_state(example.observation.argmax())}"
+
+
+@check("02")
+def _(example):
+    cut, high = 1 + 9 * 1.1 / 14, 1 + 12 * 1.1 / 14
+    appeal = np.exp((2 - np.array([cut, high])) / 0.25)
+    spot = (cut - 1) * appeal[0] / (1 + appeal.sum())
+    yield f"order_book=False: the undercutter earns [{spot:.3f},"
+    yield f"order_book=True: the undercutter earns [{(spot + cut - 1) / 2:.3f},"
+
+
+@check("03")
+def _(example):
+    prices = shipped_results("symmetric").prices(["baseline"]).set_index("seed")["price"]
+    yield f"Price {prices[2]:.3f}, against Nash 1.473"
+
+
+@check("04", size=2)
+def _(example):
+    yield from mean_prices("runs/share", runs=6)
+
+
+@check("05", size=64)
+def _(example):
+    assert example.model.num_timesteps >= 64
+    yield f"Price against a matcher: {price_of([table_of(example.model)] * 2, PLAIN, 'match')}"
+
+
+@check("06", size=64)
+def _(example):
+    assert example.model.n_envs == 8
+    yield f"Price: {price_of([table_of(example.model)] * 2)}"
+
+
+@check("07", size=300)
+def _(example):
+    assert example.results.policy("baseline", 1).run["settings"]["algorithms"] == ["dqn", "ppo"]
+    yield from mean_prices("runs/sb3", runs=4)
+
+
+@check("08", size=1)
+def _(example):
+    tables = [(net.weight.T + net.bias).detach().numpy() for net in example.networks]
+    assert np.abs(tables).max() > 2 / np.sqrt(375), "it left PyTorch's range of initial weights"
+    yield f"Price: {price_of(tables)}"
+
+
+@check("09", size=100)
+def _(example):
+    table = example.network(example.torch.arange(375)).detach().numpy()
+    yield f"Price against the shipped DQN: {price_of([table] * 2, rival='dqn')}"
+
+
+@check("10", size=3)
+def _(example):
+    from moviepy import VideoFileClip
+
+    with VideoFileClip("runs/video/rl-video-episode-0.mp4") as clip:
+        assert clip.n_frames == 4, "the start, and three periods"
+    yield "Video: runs/video/rl-video-episode-0.mp4"
+
+
+@check("11", size=2)
+def _(example):
+    assert load_results("runs/cut-reward").cells()["mechanism"].tolist() == ["none", "cut_reward"]
+    yield from mean_prices("runs/cut-reward", runs=4)
+
+
+@check("12", size=500)
+def _(example):
+    q = example.results.policy("baseline", 1).q
+    assert 7 < q.min() < np.median(q) == 8, "it began hopeful, and learned where it played"
+    yield from mean_prices("runs/optimist", runs=8)
+
+
+@check("13", size=5000)
+def _(example):
+    policy = example.seats.train(PLAIN, seed=1)
+    assert 0 < policy.q[0].max() < PLAIN.spot([1.8, 2.1]).profits[0] / 0.05
+    summary = diagnose(policy).summary
+    yield f"Hysteretic posts {summary['price_0']:.3f}"
+    yield from (summary[key] for key in ("profit_0", "price_1", "profit_1"))
+
+
+@check("14", size=1)
+def _(example):
+    prices = example.results.prices()
+    assert sorted(prices["price"]) == pytest.approx(sorted(mean_prices("runs/rivals", runs=4)))
+    matched = prices[prices["cell"].str.contains("match")]
+    assert matched["price_1"].tolist() == pytest.approx(matched["price_0"].tolist(), abs=0.02)
+    yield from matched["price_1"]
+
+
+@check("15", size=1)
+def _(example):
+    tables = [actor.weight.detach().numpy() for actor in example.actors]
+    assert np.abs(tables[0] - tables[1]).max() > 0.1, "each began at zero, and learned alone"
+    yield f"Price {price_of(tables, PLAIN)}, against a Nash price of 1.473"
+
+
+@check("16", size=2)
+def _(example):
+    own, nash = np.linspace(1, 2.1, 1101), example.market.nash.prices[0]
+    profits = [(price - 1) * example.loyal(np.array([price, nash]))[0] for price in own]
+    assert own[np.argmax(profits)] == pytest.approx(nash, abs=0.001)
+    yield f"Nash {nash:.3f}"
+    yield from mean_prices("runs/loyal", runs=4)
+
+
+@check("17")
+def _(example):
+    assert example.fitted.market.spot([24.9, 24.9]).quantities == pytest.approx([0.35] * 2, 1e-4)
+    yield "high_enforced"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_an_example_prints_the_right_figures(
+    path, tmp_path, monkeypatch, capsys, catalogues_restored
+):
+    number = path.name[:2]
+    assert number in CHECKS, "give the new example a @check in this file"
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [path.name, str(SIZES[number])])
+    variables = runpy.run_path(str(path), run_name="__main__")
+    printed = capsys.readouterr().out
+    numbers = [float(number) for number in re.findall(r"\d\.\d+", printed)]
+    for expected in CHECKS[number](SimpleNamespace(**variables)):
+        if isinstance(expected, str):
+            assert expected in printed
+        else:
+            assert pytest.approx(expected, abs=0.00051) in numbers, printed
+    for report in re.findall(r"Report: (.*)", printed):
+        assert Path(report).stat().st_size > 1000
