@@ -1,5 +1,6 @@
 """Registering by name, and loading the files that do it."""
 
+import shlex
 import sys
 import threading
 import types
@@ -9,9 +10,13 @@ import pytest
 
 import registry
 from agents import Learner
-from bertrand_env import InputError, Seller, make_seller
+from bertrand_env import InputError, Market, Seller, make_seller
+from bertrand_env.sellers import named
+from bertrand_env.sellers.policy import policy_of_seats
+from bertrand_env.sellers.seat_policy import SeatPolicy
 from bertrand_env.usercode.plugins import load_plugin
 from bertrand_lab import Study, run_study
+from bertrand_lab.studies.cell import make_cell
 
 pytestmark = pytest.mark.usefixtures("catalogues_restored")
 
@@ -112,3 +117,29 @@ def test_a_learner_that_cannot_travel_is_refused_in_words(tmp_path):
     registry.register_agent(type("Mine", (Learner,), {"name": "mine", "lock": lock}))
     with pytest.raises(InputError, match=r"cannot be sent to a worker.*lock"):
         run_study(Study(seeds=1, settings={"agent": "mine"}), tmp_path)
+
+
+REPRICER = "import terms\ndef price(past): return terms.PRICE"
+
+
+def test_editing_the_helper_of_a_seated_file_makes_a_new_run(tmp_path):
+    seats = {"agent": ["q_learning", str(written(tmp_path / "mine.py", REPRICER))]}
+    keys = []
+    for price in (1.5, 1.6, 1.5):
+        written(tmp_path / "terms.py", f"PRICE = {price}")
+        keys.append(make_cell(seats).key)
+    assert keys[0] == keys[2] != keys[1]
+
+
+@pytest.mark.slow
+def test_the_advice_for_a_seated_file_on_a_new_machine_works(cli, tmp_path, monkeypatch):
+    written(tmp_path / "terms.py", "PRICE = 1.5")
+    seat = SeatPolicy(fixed=named.NamedSeller.of_file(written(tmp_path / "my rule.py", REPRICER)))
+    policy_of_seats([seat, SeatPolicy(fixed=named.NamedSeller("match"))], Market()).save("run.npz")
+    monkeypatch.setattr(named, "cache_folder", lambda: tmp_path / "cache")
+    monkeypatch.setattr(named, "_run_in_this_process", set())
+    status, _, said = cli("diagnose", "run.npz")
+    assert status == 2
+    assert cli(*shlex.split(said.split("`")[1])[1:], "--max-calls", 3000)[0] == 0
+    named._run_in_this_process.clear()  # each command is a process of its own
+    assert cli("diagnose", "run.npz")[0] == 0

@@ -5,7 +5,10 @@ import copy
 import gc
 import os
 import pickle
+import signal
+import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -14,8 +17,11 @@ import numpy as np
 import pytest
 
 from bertrand_env import make_market, make_seller
+from bertrand_env.randomness import streams
 from bertrand_env.sellers import PriceFile, PriceFunction, Program, SellerError
+from bertrand_env.sellers.program import split_command
 from bertrand_env.simulation.game import Game
+from bertrand_env.simulation.simulation import Simulation
 
 CENTS = make_market(order_book=False, n_prices=111)  # 1.00 to 2.10
 SERVE = "import json, sys\nfor line in sys.stdin:\n    past = json.loads(line)\n"
@@ -130,13 +136,58 @@ def test_a_file_in_another_encoding_is_told_to_use_utf_8(tmp_path):
         make_seller(tmp_path / "mine.py")
 
 
-def test_a_hang_is_interrupted_outside_the_main_thread_too():
-    def price(past):
-        while True:
-            time.sleep(0.01)
+def simulated(seller):
+    simulation = Simulation(CENTS, 1, {0: seller, 1: seller}, streams(1))
+    simulation.restart(np.arange(1), [[50, 50]] * 8)
+    return simulation.play(4)
 
-    with ThreadPoolExecutor(1) as pool, pytest.raises(SellerError, match="no answer"):
-        pool.submit(prices_of, PriceFunction(price, timeout=0.1)).result()
+
+@pytest.mark.parametrize("play", [prices_of, simulated])
+def test_a_wait_is_cut_short_outside_the_main_thread_too(play):
+    over, went_on = threading.Event(), []
+
+    def price(past):
+        if past.period == 2:
+            over.wait(30)  # as a sleep or a read, it cannot be interrupted
+            went_on.append(True)
+        return 1.5
+
+    with ThreadPoolExecutor(1) as pool:
+        error = pool.submit(play, PriceFunction(price, timeout=0.1)).exception()
+        assert (error.line, error.period, went_on) == (price.__code__.co_firstlineno + 2, 2, [])
+        assert pool.submit(prices_of, make_seller(lambda past: 1.2), 1).result() == [1.2]
+    over.set()
+
+
+def test_a_function_with_a_further_default_is_a_price_function():
+    def price(p, step=0.01):
+        return p.rivals[-1][0] - step
+
+    assert prices_of(make_seller(price), 2) == [1.49, 1.79]
+
+
+PAUSED = """
+import os, signal, time
+from concurrent.futures import ThreadPoolExecutor
+from bertrand_env.usercode.time_limit import within
+
+def call():
+    time.sleep(0.06)
+    os.kill(os.getpid(), signal.SIGSTOP)
+    time.sleep(0.11)
+
+within(0.6, call, ValueError)
+ThreadPoolExecutor().submit(within, 0.6, call, ValueError).result()
+"""
+
+
+def test_a_pause_does_not_count_against_the_time_limit():
+    with subprocess.Popen([sys.executable, "-c", PAUSED]) as process:
+        for _ in range(2):
+            assert os.WIFSTOPPED(os.waitpid(process.pid, os.WUNTRACED)[1])
+            time.sleep(1)
+            process.send_signal(signal.SIGCONT)
+    assert process.returncode == 0
 
 
 def test_a_program_is_started_once_for_all_copies_and_keeps_their_memories_apart(write):
@@ -183,3 +234,52 @@ def test_a_programs_fault_is_named_and_leaves_no_process(write, statement, words
 def test_a_program_that_does_not_exist_is_named():
     with pytest.raises(SellerError, match=r"no-such-repricer, period 0: .*could not be started"):
         prices_of(Program("no-such-repricer"))
+
+
+@pytest.mark.parametrize("delay", [0, 0.02])
+def test_a_program_that_answers_twice_is_refused(write, delay):
+    answer = "    print(json.dumps({'price': 1.5}), flush=True)\n"
+    twice = f"    if past['period'] == 1:\n        time.sleep({delay})\n    {answer}"
+    program = Program([sys.executable, write(f"import time\n{SERVE}{answer}{twice}")])
+    program.reset(CENTS, 0, np.random.default_rng(0))
+
+    def ask_slowly():
+        for _ in range(100):
+            program.post([[50, 50]] * 8, -1)
+            time.sleep(0.05)
+
+    with pytest.raises(SellerError, match="two lines"):
+        ask_slowly()
+
+
+@pytest.mark.parametrize("answer", ['{"price": [1.9]}', '{"price": 1.9}\r', '{"price": 1.9}\n'])
+def test_a_programs_answer_is_taken_as_other_languages_write_it(write, answer):
+    name = write(f"{SERVE}    print({answer!r}, flush=True)")
+    assert prices_of(Program([sys.executable, name])) == [1.9] * 4
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [("/bin/sh\r", "CRLF"), ("/usr/bin/env sh\r", "CRLF"), ("/no/such/shell", "#!/no/such/shell")],
+)
+def test_a_bad_first_line_is_named_as_the_cause(write, line, cause):
+    os.chmod(write(f"#!{line}\n", "repricer"), 0o700)
+    with pytest.raises(SellerError, match=cause):
+        prices_of(make_seller("repricer"))
+
+
+def test_a_command_line_is_split_as_its_system_would():
+    line = r""" "C:\Program Files\R\Rscript.exe" O'Neil\mine.R --tag="a b" """
+    words = [r"C:\Program Files\R\Rscript.exe", r"O'Neil\mine.R", "--tag=a b"]
+    assert split_command(line, windows=True) == words
+    assert split_command(r"my\ rule 'a b' #1", windows=False) == ["my rule", "a b", "#1"]
+
+
+def test_a_program_and_its_children_end_when_their_owner_is_killed(write):
+    write("sleep 60 &\necho $$ $! > pids\nread request\nsleep 0.2\nkill -9 $PPID\nwait", "mine.sh")
+    owner = (
+        "import numpy, bertrand_env.sellers as s\n"
+        "s.Program('sh mine.sh').ask(s.Past(1.0, numpy.random.default_rng()))"
+    )
+    assert subprocess.run([sys.executable, "-c", owner]).returncode == -signal.SIGKILL
+    assert not any(map(is_running, Path("pids").read_text().split()))

@@ -1,12 +1,19 @@
 """Tournaments: the matches, the leaderboard, and entrants that go wrong."""
 
+import contextlib
 import json
+import signal
+import subprocess
+import sys
+import time
 
+import psutil
 import pytest
 
 from bertrand_env import InputError, Seller, make_market
 from bertrand_lab import tournament
 from bertrand_lab.report.tournament import labels_of
+from bertrand_lab.tournaments.round_robin import play_tournament
 
 pytestmark = pytest.mark.slow
 MARKET = make_market(order_book=False)
@@ -113,3 +120,84 @@ def test_a_class_hands_in_files_and_the_broken_ones_are_named(cli, tmp_path, req
     assert "<b>zoë.py wins" in page.inner_text("body")
     assert "raises.py, line 3" in page.inner_text("body")
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_each_entrant_plays_its_own_helper_and_a_helper_is_no_entrant(cli, tmp_path):
+    for student, price in (("alice", 1.47), ("bob", 1.94)):
+        (tmp_path / student).mkdir()
+        (tmp_path / student / "helper.py").write_text(f"PRICE = {price}")
+        (tmp_path / student / "rule.py").write_text("import helper\nprice = lambda p: helper.PRICE")
+    flags = ("--no-order-book", "--json", "--out", "t.html")
+    answer = json.loads(cli("tournament", "alice", "bob", *flags)[1])
+    earned = {row["entrant"]: row["profit"] for row in answer["leaderboard"]}
+    names = ("alice/rule.py", "bob/rule.py")
+    assert earned == pytest.approx(dict(zip(names, profits(6, 12), strict=True)))
+    assert answer["disqualified"] == []
+
+
+def test_one_entrant_can_meet_the_others_alone():
+    played = play_tournament(["nash", "monopoly", "match"], MARKET, 1, 5, only="nash").matches
+    assert list(zip(played["seller"], played["rival"], strict=True)) == [
+        ("nash", "monopoly"),
+        ("nash", "match"),
+        ("monopoly", "nash"),
+        ("match", "nash"),
+    ]
+
+
+BUSY = """
+import os, re, time
+def price(past):
+    if not os.path.exists("child"):
+        os.system("sleep 60 & echo $! > draft; mv draft child")
+        {work}
+    return 1.5
+"""
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def is_gone(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+@contextlib.contextmanager
+def busy_tournament(folder, work, timeout):
+    """Yield the command and its descendants while the entrant works. None may outlive the block."""
+    (folder / "busy.py").write_text(BUSY.format(work=work))
+    flags = f"busy.py --no-order-book --json --out t.html --timeout {timeout}".split()
+    command = [sys.executable, "-m", "bertrand_lab", "tournament", *flags]
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE) as process:
+        wait_for((folder / "child").exists)
+        started = psutil.Process(process.pid).children(recursive=True)
+        started.append(psutil.Process(int((folder / "child").read_text())))
+        yield process, started
+    deadline = time.monotonic() + 20
+    wait_for(lambda: all(map(is_gone, started)) or time.monotonic() > deadline)
+    assert all(map(is_gone, started))
+
+
+@pytest.mark.parametrize("blow", [signal.SIGTERM, signal.SIGKILL])
+def test_a_tournament_that_is_ended_leaves_no_process(tmp_path, blow):
+    holds_the_interpreter = "re.match('(a+)+b', 'a' * 99)"
+    with busy_tournament(tmp_path, holds_the_interpreter, 60) as (process, _):
+        process.send_signal(blow)
+
+
+def test_nobody_is_blamed_for_a_pause(tmp_path):
+    work = "[time.sleep(0.01) for _ in range(30)]"
+    with busy_tournament(tmp_path, work, 0.8) as (process, started):
+        everyone = [psutil.Process(process.pid), *started]
+        for each in everyone:
+            each.suspend()
+        time.sleep(4.5)  # past the referee's limit for a first price
+        for each in everyone:
+            each.resume()
+        assert json.loads(process.communicate()[0])["disqualified"] == []
