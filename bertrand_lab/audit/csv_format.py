@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import unicodedata
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -228,7 +229,17 @@ def read_transcripts(path: PathLike, encoding: str | None = None) -> dict[str, T
                     raise InputError(f"{path}, line {line}: {bad.problem}") from None
     if not parts:
         raise InputError(f"{path} has a header and no rounds")
+    _warn_of_lookalikes(path, list(parts))
     return {seller: _joined(own) for seller, own in parts.items()}
+
+
+def _warn_of_lookalikes(path: Path, sellers: list[str]) -> None:
+    first: dict[str, str] = {}
+    for name in sellers:
+        other = first.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip(".,;"), name)
+        if other != name:
+            advice = "are read as two sellers; if they are one, spell them alike"
+            warnings.warn(f"{path}: {other!r} and {name!r} {advice}.", stacklevel=3)
 
 
 def _joined(parts: list[Transcript]) -> Transcript:

@@ -14,7 +14,6 @@ from bertrand_env.sellers import Exploring
 from bertrand_env.settings import check_float
 from bertrand_lab.cli.flags import MarketFlags, market_with
 from bertrand_lab.cli.output import Command
-from bertrand_lab.text_files import EncodingUnknown
 
 if TYPE_CHECKING:
     from bertrand_lab.audit import Transcript
@@ -91,7 +90,7 @@ class Audit(Command):
         from bertrand_lab import audit
 
         with warnings.catch_warnings(record=True) as heard:
-            warnings.simplefilter("always", EncodingUnknown)
+            warnings.simplefilter("always", UserWarning)
             logs = audit.read_transcripts(path, self.encoding)
         cautions = [str(warning.message) for warning in heard]
         for flag in ("sellers", "explore", "rounds", "seed"):

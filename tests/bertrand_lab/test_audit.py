@@ -218,7 +218,7 @@ def test_a_bad_transcript_is_refused_with_its_cause(tmp_path, text, words):
     st.integers(0, 20),
     st.binary(max_size=4) | st.sampled_from([b'"', b",", b"\n", b"e999"]),
 )
-@pytest.mark.filterwarnings("ignore::bertrand_lab.text_files.EncodingUnknown")
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_mangled_transcript_is_audited_or_refused(tmp_path, clean, place, length, junk):
     data = clean[1].encode()
     (tmp_path / "fuzz.csv").write_bytes(data[:place] + junk + data[place + length :])

@@ -134,11 +134,27 @@ def test_a_study_file_may_have_any_name(tmp_path):
     assert load_study(tmp_path / os.fsdecode(b"caf\xe9.toml")).seeds == 3
 
 
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="needs file names that are not Unicode")
+def test_an_examined_file_may_have_any_name(cli, tmp_path):
+    name = f"{LATIN_1} $x^$.py"
+    (tmp_path / name).write_text("def price(past):\n    return 1.47")
+    assert cli("examine", name, "--periods", 600, "--report", "r.html")[0] == 0
+    assert r"caf\udce9 $x^$" in (tmp_path / "r.html").read_text("utf-8")
+
+
 def test_sellers_names_come_back_from_a_transcript(tmp_path):
     audit.write_transcripts(tmp_path / "log.csv", dict.fromkeys(NAMES, LOG))
     assert list(audit.read_transcripts(tmp_path / "log.csv")) == NAMES
     with pytest.raises(InputError, match="distinct"):
         audit.write_transcripts(tmp_path / "log.csv", dict.fromkeys(["a b", "a  b"], LOG))
+
+
+@pytest.mark.parametrize("other", ["NORTH", "North.", "\uff2eorth"])
+def test_names_that_look_alike_are_kept_apart_with_a_warning(tmp_path, other):
+    audit.write_transcripts(tmp_path / "log.csv", dict.fromkeys(["North", other], LOG))
+    with pytest.warns(UserWarning, match=other):
+        assert list(audit.read_transcripts(tmp_path / "log.csv")) == ["North", other]
 
 
 @pytest.mark.parametrize("size", [7, 200])
