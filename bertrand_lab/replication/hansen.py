@@ -49,8 +49,8 @@ PAPER = Paper(
     ),
     readings=(
         "A run's price is each seller's median over its last 1,000 rounds, averaged over the two.",
-        "The published column shows the benchmark that prices are said to be near. The direction "
-        "is the same if our whole interval is nearer to it than to the other. That does not say "
+        "The paper's column shows the benchmark that prices are said to be near. The sign holds "
+        "if our whole interval is nearer to it than to the other. That does not say "
         "that our prices reach it, so compare the two columns.",
     ),
     studies=("hansen",),

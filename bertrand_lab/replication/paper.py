@@ -13,10 +13,16 @@ from bertrand_lab.analysis.results import Results
 from bertrand_lab.replication.verdicts import TOO_FEW, Claim
 from bertrand_lab.report.document import Section
 from bertrand_lab.wording.caveats import Convergence
+from bertrand_lab.wording.names import listed
 
 SECOND_HAND = (
     "Second-hand: the settings and figures come from others' notes on the paper, not from its text."
 )
+DIRECTIONS = {
+    "holds": "same direction",
+    "reversed": "opposite direction",
+    "unclear": "inconclusive",
+}
 
 
 class Runs:
@@ -67,15 +73,23 @@ class Paper:
         runs = Runs(studies)
         parts = list(self.claims(runs))
         claims = [part for part in parts if isinstance(part, Claim)]
-        opening = claims_section(self.title, claims) if claims else Section(self.title)
+        opening = self._listing(claims) if claims else Section(self.title)
         sections = [part for part in parts if isinstance(part, Section)]
         text = [self.finding, *tally([opening, *sections])]
         if runs.endings:
             text.append(Convergence.of(pd.DataFrame(runs.endings)).in_words())
-        source = f"{self.source} Our studies of it are {', '.join(self.studies)}."
         title = f"Our readings of {self.title}"
-        readings = Section(title, [source], points=self.readings, detail=True)
+        readings = Section(title, points=self.readings, detail=True)
+        text.append(f"{self.source} Our runs are those of {listed(map(repr, self.studies))}.")
         return [dataclasses.replace(opening, text=text), *sections, readings]
+
+    def _listing(self, claims: list[Claim]) -> Section:
+        """Return its table of claims. Its CSV and JSON also keep three released columns."""
+        section, name = claims_section(self.title, claims), self.studies[0]
+        table = section.data[self.title]
+        verdict = table["size"].mask(table["size"] == "", table["sign"].replace(DIRECTIONS))
+        table = table.assign(published=table["paper"], runs=table["seeds"], verdict=verdict)
+        return Section(self.title, tables={name: section.tables[self.title]}, data={name: table})
 
 
 def claims_section(title: str, claims: Iterable[Claim], text: Sequence[str] = ()) -> Section:

@@ -20,11 +20,6 @@ PAPERS = {
     "hansen": hansen.PAPER,
 }
 LANDMARKS = [name for name in PAPERS if name != "banerjee"]
-DIRECTIONS = {
-    "holds": "same direction",
-    "reversed": "opposite direction",
-    "unclear": "inconclusive",
-}
 
 INTRODUCTION = """\
 Published results beside ours. Each paper is a plain [study file](studies.md), and its trained runs ship with the package. [Banerjee's paper](replication.md) has one page, and [the field's landmarks](landmarks.md) another.
@@ -84,9 +79,7 @@ class Replication:
             return {**main, "sweep": sweep, "claims": tables}
         data = {}
         for name, (opening, *_) in self._by_paper.items():
-            paper, claims = PAPERS[name], opening.data[opening.title]
-            verdict = claims["size"].mask(claims["size"] == "", claims["sign"].replace(DIRECTIONS))
-            claims = claims.assign(published=claims["paper"], runs=claims["seeds"], verdict=verdict)
+            paper, (claims,) = PAPERS[name], opening.data.values()
             data[name] = {"title": paper.title, "source": paper.source, "readings": paper.readings}
-            data[name] |= {"summary": " ".join(opening.text[1:]), "claims": claims}
+            data[name] |= {"summary": " ".join(opening.text[1:-1]), "claims": claims}
         return data

@@ -90,7 +90,7 @@ def test_every_landmark_ships_with_all_its_runs(study):
 
 @pytest.mark.slow
 def test_a_paper_is_reproduced_by_its_name(cli, tmp_path):
-    status, out, _ = cli("reproduce", "hansen", "--json", "--page", "page.md")
+    status, out, _ = cli("reproduce", "hansen", "--json", "--page", "page.md", "--export", "csv")
     paper = json.loads(out)["hansen"]
     assert status == 0
     assert paper["source"].startswith("Second-hand")
@@ -100,4 +100,5 @@ def test_a_paper_is_reproduced_by_its_name(cli, tmp_path):
     assert verdicts == ["same direction", "same direction", "inconclusive", "same direction"]
     assert "Hansen" in (tmp_path / "page.md").read_text(encoding="utf-8")
     assert (tmp_path / "runs/reproduce/hansen.html").exists()
+    assert "published" in (tmp_path / "runs/reproduce/hansen-files/hansen.csv").read_text()
     assert "Did you mean 'klein'" in cli("reproduce", "klien")[2]

@@ -77,7 +77,7 @@ def test_the_tally_leaves_out_claims_that_restate_others():
 def test_a_paper_is_a_list_of_claims_and_those_that_go_against_it_are_named():
     means = {"same": -0.1, "larger": -1.0, "opposite": 1.0}
     claims = [judge_mean(name, Published(-0.1, runs=100), means[name] + NOISE) for name in means]
-    opening, _ = Paper("Title", "Finding.", "Source.", (), (), lambda _: claims).replicate({})
-    assert opening.tables["Title"]["size"].tolist() == ["agrees", "differs", "differs"]
-    named = [[name for name in means if name in sentence] for sentence in opening.text[2:]]
+    opening, _ = Paper("Title", "Finding.", "Source.", (), ("s",), lambda _: claims).replicate({})
+    assert opening.tables["s"]["size"].tolist() == ["agrees", "differs", "differs"]
+    named = [[name for name in means if name in sentence] for sentence in opening.text[2:-1]]
     assert named == [["opposite"], ["larger", "opposite"]]
