@@ -13,7 +13,7 @@ import sys
 import threading
 import tokenize
 from collections.abc import Iterator
-from importlib.machinery import ModuleSpec, SourceFileLoader
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from importlib.util import spec_from_file_location
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -155,7 +155,8 @@ class Namespace:
             spec.submodule_search_locations = [str(folder.joinpath(*name.split(".")))]
             return spec
         others = _added_to_path - {str(folder)}
-        if path is None and any(helper_file(Path(other), name) for other in others):
+        theirs = [str(file) for other in others if (file := helper_file(Path(other), name))]
+        if theirs and getattr(PathFinder.find_spec(name, path), "origin", None) in theirs:
             raise ModuleNotFoundError(f"No module named {name!r}", name=name)
         return None
 

@@ -15,6 +15,7 @@ import pandas as pd
 from bertrand_env import InputError, Market, Seller, make_seller
 from bertrand_env.sellers import SellerError
 from bertrand_env.sellers.catalogue import TRAINED, load_seller
+from bertrand_env.sellers.real_prices import algorithms_in
 from bertrand_env.settings import check_float, check_int, check_list, check_type
 from bertrand_env.usercode.neighbours import find_helpers
 from bertrand_lab.diagnostics import Lineup, rollout
@@ -127,6 +128,9 @@ def _enter(
                 raise SellerError(entrant.name, str(error).replace(str(source), "it", 1)) from None
             raise
     sellers = [make_seller(loaded, market, seat) for seat in range(market.n_sellers)]
+    if not isinstance(source, Seller):  # which has a time limit of its own
+        for algorithm in itertools.chain(*map(algorithms_in, sellers)):
+            algorithm.timeout = timeout
     return [seller if seller.traits.rule else Watched(entrant, seller) for seller in sellers]
 
 
@@ -180,7 +184,9 @@ def play_tournament(
                 seated[name] = _enter(referee, entrant, sources[name], market, seed, timeout)
                 closing.callback(seated[name][0].close)
             except SellerError as error:
-                if name not in helpers:  # an imported file is an entrant only if it can be one
+                if name in helpers:  # an imported file is an entrant only if it can be one
+                    log.warning("taken for a helper module, and not an entrant: %s", name)
+                else:
                     out[name] = Disqualified(name, error.line, error.problem, against=None)
         pairs = list(itertools.product(seated, repeat=2))
         pairs = [pair for pair in pairs if only is None or pair.count(only) == 1]
