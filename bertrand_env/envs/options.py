@@ -81,7 +81,7 @@ class Options:
     def state_space(self) -> spaces.Box:
         """The history, the mechanism's memory and, if moves alternate, whose turn it is."""
         market = self.market
-        bounds: list[tuple[float, float]] = [(0, market.n_prices - 1)] * HISTORY * market.n_sellers
+        bounds = [(0.0, market.n_prices - 1.0)] * HISTORY * market.n_sellers
         bounds += market.mechanism.memory_bounds(market.stage)
         if market.alternating:
             bounds.append((0, market.n_sellers - 1))

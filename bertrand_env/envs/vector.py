@@ -87,7 +87,7 @@ class MarketVectorEnv(ManyMarkets):
 
     def _join(self, by_seat: Sequence[spaces.Space[Any]]) -> spaces.Space[Any]:
         if all(isinstance(space, spaces.Discrete) for space in by_seat):
-            return spaces.MultiDiscrete([cast(spaces.Discrete, space).n for space in by_seat])
+            return spaces.MultiDiscrete([int(cast(Any, space).n) for space in by_seat])
         if any(space != by_seat[0] for space in by_seat):
             raise InputError(
                 f"one-hot observations of shapes {[space.shape for space in by_seat]} do not fit "
