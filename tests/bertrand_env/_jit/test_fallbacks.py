@@ -44,7 +44,9 @@ def test_an_untested_release_compiles_through_public_calls_and_warns_once(
     assert list(tmp_path.iterdir()) == []
 
 
-def test_the_installed_release_is_the_tested_one():
+def test_installing_asks_for_the_tested_release(root):
+    major, minor = map(int, support.TESTED_RELEASE.split("."))
+    assert f"numba>={major}.{minor},<{major}.{minor + 1}" in (root / "setup.cfg").read_text()
     assert support.internals() is not None
 
 
