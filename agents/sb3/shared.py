@@ -1,4 +1,4 @@
-"""Every seller as one row of a Stable-Baselines3 vector environment, through SuperSuit."""
+"""Every seller as one row of a Stable-Baselines3 vector environment."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -24,11 +24,10 @@ def shared_policy_env(markets: int = 1, **settings: Any) -> "VecEnv":
         An SB3 vector environment whose rows run over the markets, and within a market over its
         sellers. It renders one picture for each market.
     """
-    supersuit = require("supersuit", "sb3")
     require("stable_baselines3", "sb3")
     from agents.sb3.vec_env import SharedVecEnv
 
     envs = [parallel_env(**settings) for _ in range(check_int("markets", markets, 1, 10_000))]
     if len(set(envs[0].views)) > 1:
         raise InputError("a shared policy needs the same sees, memory and actions for all sellers")
-    return SharedVecEnv(envs, supersuit.pettingzoo_env_to_vec_env_v1)
+    return SharedVecEnv(envs)

@@ -1,63 +1,55 @@
-"""The adapter from SuperSuit's vector environments to Stable-Baselines3's."""
+"""PettingZoo markets as one Stable-Baselines3 vector environment, with a row for each seller."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from pettingzoo import ParallelEnv
-from pettingzoo.utils.wrappers import BaseParallelWrapper
 from stable_baselines3.common.vec_env import VecEnv
-
-
-class LastInfos(BaseParallelWrapper):
-    """Keeps each step's infos and each reset's, which SuperSuit mixes at an episode's end."""
-
-    def reset(self, seed: int | None = None, options: Any = None) -> Any:
-        observations, infos = super().reset(seed, options)
-        self.reset_infos = list(infos.values())
-        return observations, infos
-
-    def step(self, actions: Any) -> Any:
-        result = super().step(actions)
-        self.last_infos = list(result[-1].values())
-        return result
 
 
 class SharedVecEnv(VecEnv):
     """Rows run over markets, and within a market over its sellers."""
 
-    def __init__(self, envs: Sequence[ParallelEnv], to_vector: Callable[[Any], Any]) -> None:
-        self.markets = [to_vector(LastInfos(env)) for env in envs]
-        first = self.markets[0]
-        self.sellers = first.num_envs
-        super().__init__(len(envs) * self.sellers, first.observation_space, first.action_space)
+    def __init__(self, markets: Sequence[ParallelEnv]) -> None:
+        first, agent = markets[0], markets[0].possible_agents[0]
+        self.markets, self.sellers = markets, len(first.possible_agents)
+        spaces = (first.observation_space(agent), first.action_space(agent))
+        super().__init__(len(markets) * self.sellers, *spaces)
         self.metadata["render_fps"] = first.metadata["render_fps"]
 
+    def _reset_market(self, row: int, seed: int | None = None, options: Any = None) -> list[Any]:
+        """Reset the market whose first row this is, and return its sellers' observations."""
+        seen, infos = self.markets[row // self.sellers].reset(seed=seed, options=options)
+        self.reset_infos[row : row + self.sellers] = infos.values()
+        return list(seen.values())
+
     def reset(self) -> np.ndarray:
-        observations, self.reset_infos = [], []
-        for place, market in enumerate(self.markets):
-            row = place * self.sellers
-            seen, infos = market.reset(seed=self._seeds[row], options=self._options[row])
-            observations.append(seen)
-            self.reset_infos += infos
+        observations = []
+        for row in range(0, self.num_envs, self.sellers):
+            observations += self._reset_market(row, self._seeds[row], self._options[row])
         self._reset_seeds()
         self._reset_options()
-        return np.concatenate(observations)
+        return np.array(observations, self.observation_space.dtype)
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = np.reshape(actions, (-1, self.sellers))
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        observations, rewards, dones, infos = [], [], [], []
+        observations: list[Any] = []
+        rewards: list[float] = []
+        infos = []
         for market, actions in zip(self.markets, self._actions, strict=True):
-            seen, profits, _, truncations, _ = market.step(actions)
-            observations.append(seen)
-            rewards.append(profits)
-            dones.append(truncations.astype(bool))
-            for info, truncated in zip(market.par_env.last_infos, truncations, strict=True):
-                infos.append(info | {"TimeLimit.truncated": bool(truncated)})
-        self.reset_infos = [info for market in self.markets for info in market.par_env.reset_infos]
-        return np.concatenate(observations), np.concatenate(rewards), np.concatenate(dones), infos
+            seen, profits, _, _, facts = market.step(dict(zip(market.agents, actions, strict=True)))
+            ended = not market.agents  # always by truncation, so SB3 must bootstrap
+            for agent, info in facts.items():
+                last = {"terminal_observation": seen[agent]} if ended else {}
+                infos.append(info | last | {"TimeLimit.truncated": ended})
+            observations += self._reset_market(len(observations)) if ended else seen.values()
+            rewards += profits.values()
+        dones = np.array([info["TimeLimit.truncated"] for info in infos])
+        stacked = np.array(observations, self.observation_space.dtype)
+        return stacked, np.array(rewards, np.float32), dones, infos
 
     def get_images(self) -> list[np.ndarray | None]:
         return [market.render() for market in self.markets]
@@ -68,9 +60,7 @@ class SharedVecEnv(VecEnv):
         return super().render(mode)
 
     def _envs(self, indices: Any) -> list[Any]:
-        return [
-            self.markets[i // self.sellers].par_env.unwrapped for i in self._get_indices(indices)
-        ]
+        return [self.markets[i // self.sellers].unwrapped for i in self._get_indices(indices)]
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         return [getattr(env, attr_name) for env in self._envs(indices)]

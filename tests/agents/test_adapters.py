@@ -133,7 +133,7 @@ def test_independent_learners_mix_and_repeat(algorithms):
 
 
 def test_a_missing_extra_gives_the_install_command(monkeypatch):
-    monkeypatch.setitem(sys.modules, "supersuit", None)
+    monkeypatch.setitem(sys.modules, "stable_baselines3", None)
     with pytest.raises(ImportError, match=r'pip install ".\[sb3\]"'):
         shared_policy_env()
 
