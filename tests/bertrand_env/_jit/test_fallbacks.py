@@ -6,11 +6,12 @@ import numba
 import numpy as np
 import pytest
 
-from agents import QLearning
-from bertrand_env import Market
+from agents import QLearning, Seats
+from bertrand_env import InputError, Market
 from bertrand_env._jit import compiling, support
 from bertrand_env._jit.python_calls import Callback, call_python
 from bertrand_env._jit.snapshot import snapshot
+from bertrand_env.sellers.base import RuleSeller
 
 
 def doubled(x):
@@ -105,3 +106,19 @@ def test_with_the_compiler_switched_off_q_learning_runs_and_the_dqn_names_the_va
     assert "NUMBA_DISABLE_JIT" in warning
     assert "NUMBA_DISABLE_JIT" in refusal
     np.testing.assert_allclose(json.loads(q), QLearning(steps=300).train(Market(), 1).q, rtol=1e-12)
+
+
+class OddRule(RuleSeller):
+    @staticmethod
+    def rule(terms, history, seat, holder, memory, draw):
+        return len([object()])
+
+
+@pytest.mark.slow
+def test_a_rule_that_cannot_compile_is_refused_beside_a_compiled_learner_only(caplog):
+    line = f"test_fallbacks.py, line {OddRule.rule.__code__.co_firstlineno + 2}"
+    with pytest.raises(InputError, match=f"OddRule at .*{line}"):
+        Seats([QLearning(steps=10), OddRule()]).train(Market(), 1)
+    policy = Seats([QLearning(steps=10, compiled=False), OddRule()]).train(Market(), 1)
+    assert policy.last_history[:, 1].tolist() == [1] * 8
+    assert [line in record.message for record in caplog.records] == [True]
