@@ -1,26 +1,27 @@
 """The paper's theory, one function for each object, under the paper's name for it."""
 
-from bertrand_lab.theory.contracts import (
-    buyer_gain,
-    buyer_threshold,
-    indexed_margins,
-    indexed_qualifies,
-)
-from bertrand_lab.theory.deviations import seller_constraints
+from bertrand_lab.theory.collusion import seller_constraints
 from bertrand_lab.theory.incentives import (
     NoSolution,
     Profile,
+    buyer_gain,
+    buyer_threshold,
     continuation_loss,
     critical_discount,
     elimination,
     enforcement_region,
+    indexed_margins,
+    indexed_qualifies,
     protected_profit,
     protection_value,
     slack,
     sustainable,
 )
-from bertrand_lab.theory.prediction import predicted_deviations
-from bertrand_lab.theory.profiles import best_qualifying_undercut, nash_reversion
+from bertrand_lab.theory.profiles import (
+    best_qualifying_undercut,
+    nash_reversion,
+    predicted_deviations,
+)
 
 __all__ = [
     "NoSolution",

@@ -1,23 +1,152 @@
-"""The whole theory, worked for one collusive price in one market."""
+"""Whether any price at all tempts a seller away from collusion, with the book and without.
+
+The paper's constraint is that of one undercut, q*. Collusion holds only if no price pays: a
+shallower cut may earn more in the spot market, and a higher contract price more from the book.
+"""
 
 import dataclasses
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bertrand_env import Market
-from bertrand_lab.theory.contracts import buyer_gain, buyer_threshold
-from bertrand_lab.theory.deviations import Deviations, collusion_holds, seller_constraints
+from bertrand_env.market.replies import profits_by_price
+from bertrand_env.mechanisms import OrderBook
 from bertrand_lab.theory.incentives import (
     NoSolution,
+    Profile,
+    buyer_gain,
+    buyer_threshold,
     critical_discount,
     elimination,
     enforcement_region,
+    powers,
     protected_profit,
     protection_value,
+    slack,
 )
-from bertrand_lab.theory.profiles import Prices, book_of, each_sellers_price, nash_reversion
+from bertrand_lab.theory.profiles import (
+    Prices,
+    book_of,
+    contract_volume,
+    deviations_to_try,
+    each_sellers_price,
+    highest_qualifying,
+    nash_reversion,
+    punished_by_nash,
+)
+
+ROUNDING = 1e-12
+
+
+class Temptation(NamedTuple):
+    """A seller's best deviation, and what it gains over colluding, punishment included."""
+
+    price: float
+    gain: float
+
+    @property
+    def pays(self) -> bool:
+        """Whether the seller would deviate."""
+        return self.gain > ROUNDING
+
+
+class Deviations:
+    """Every grid price to which one seller could deviate, punished by a spell of Nash prices."""
+
+    def __init__(
+        self, market: Market, prices: Prices, periods: int, discount: float, seat: int
+    ) -> None:
+        self.market, self.periods, self.discount, self.seat = market, periods, discount, seat
+        self.prices = each_sellers_price(market, prices)
+        indices = deviations_to_try(market, self.prices)
+        self.offers = np.array([market.prices[index] for index in indices])
+        self.profits = np.array(profits_by_price(market, self.prices, seat, indices))
+
+    def best(self, book: OrderBook | None) -> Temptation:
+        """The most tempting deviation under `book`, or with no book."""
+        wins = np.zeros(len(self.offers), bool) if book is None else self._wins(book)
+        options = []
+        if not wins.all():
+            profile = self._profile(self.offers[~wins][self.profits[~wins].argmax()])
+            options.append(Temptation(profile.contract_price, -slack(profile, self.discount)))
+        if book is not None and wins.any():
+            options.append(self._best_contract(book, self.offers[wins], self.profits[wins]))
+        return max(options, key=lambda option: option.gain)
+
+    def _wins(self, book: OrderBook) -> np.ndarray:
+        """Which offers win the book: those that qualify, and undercut every rival."""
+        qualifies = self.offers <= highest_qualifying(self.market, self.prices, book)
+        return qualifies & (self.offers < np.delete(self.prices, self.seat).min())
+
+    def _best_contract(
+        self, book: OrderBook, offers: np.ndarray, profits: np.ndarray
+    ) -> Temptation:
+        share, later = book.book_share, book.book_duration - 1
+        volumes = np.array([contract_volume(self.market, offer, self.seat) for offer in offers])
+        a_period = volumes * (offers - self.market.costs[self.seat])
+        # Only these two terms of a deviation's value depend on its price.
+        spot = (1 - share) * profits
+        contract = share * a_period * powers(self.discount, book.book_duration).sum()
+        profile = self._profile(offers[np.argmax(spot + contract)])
+        protection = protection_value(profile, share, later, self.discount, take_up=True)
+        return Temptation(profile.contract_price, protection - slack(profile, self.discount))
+
+    def _profile(self, price: float) -> Profile:
+        return punished_by_nash(self.market, self.prices, float(price), self.periods, self.seat)
+
+
+def collusion_holds(deviations: list[Deviations], book: OrderBook | None) -> bool:
+    """Whether none of these sellers has a deviation that pays."""
+    return not any(seller.best(book).pays for seller in deviations)
+
+
+def seller_constraints(
+    market: Market, prices: Prices, periods: int, discount: float
+) -> pd.DataFrame:
+    """Each seller's incentive to collude. Collusion fails if any one of them would deviate.
+
+    Args:
+        market: The market. If it has no order book, the paper's is used.
+        prices: The collusive price, or one for each seller.
+        periods: How long a deviation is punished by the one-shot Nash prices.
+        discount: The sellers' discount factor.
+
+    Returns:
+        A row for each seller. `slack` is S at the paper's `undercut`, q*. `protection_value` is
+        what the book adds to that undercut: `take_up_protection` in the deviation's own period,
+        and the paper's B over the book's remaining periods. `gain_without_book` and
+        `gain_with_book` are those of the best of all grid prices, and collusion `holds` where
+        that gain is not positive.
+
+    Raises:
+        NoSolution: If no price qualifies for the book.
+    """
+    book, rows = book_of(market), []
+    share, later = book.book_share, book.book_duration - 1
+    for seat in range(market.n_sellers):
+        profile = nash_reversion(market, prices, periods, seat)
+        deviations = Deviations(market, prices, periods, discount, seat)
+        plain, booked = deviations.best(None), deviations.best(book)
+        rows.append(
+            {
+                "seller": seat,
+                "undercut": profile.contract_price,
+                "collusive_profit": profile.collusive_profit,
+                "deviation_profit": profile.deviation_profit,
+                "slack": slack(profile, discount),
+                "protection_value": protection_value(profile, share, later, discount, take_up=True),
+                "holds_without_book": not plain.pays,
+                "holds_with_book": not booked.pays,
+                "take_up_protection": protection_value(profile, share, 0, discount, take_up=True),
+                "gain_without_book": plain.gain,
+                "gain_with_book": booked.gain,
+            }
+        )
+    return pd.DataFrame(rows)
+
 
 SHARES, DURATIONS = (0.1, 0.2, 0.3, 0.4, 0.5), (1, 2, 4, 7)
 MOST_PRICES_TRIED = 50
