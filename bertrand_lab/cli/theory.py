@@ -44,12 +44,7 @@ class Theory(Command):
         market = self._market(policy)
         monopoly = [market.prices[market.nearest_index(p)] for p in market.monopoly.prices]
         collusion = Collusion(market, self.price or monopoly, self.punishment, self.discount)
-        facts = collusion.undercut_facts()
-        if self.expanded_share is not None:
-            expanded = collusion.protection(expanded_share=self.expanded_share)
-            facts["protection_value_with_expanded_share"] = expanded
-        if self.margins:
-            facts["protection_value_with_margins"] = collusion.protection(margins=self.margins)
+        facts = collusion.undercut_facts(self.expanded_share, self.margins)
         sellers, region, survival = collusion.sellers, collusion.region(), collusion.survival()
 
         data = {"prices": collusion.prices, "sellers": sellers, **facts, **survival}

@@ -4,9 +4,10 @@ The paper's constraint is that of one undercut, q*. Collusion holds only if no p
 shallower cut may earn more in the spot market, and a higher contract price more from the book.
 """
 
+import contextlib
 import dataclasses
+import functools
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -39,18 +40,11 @@ from bertrand_lab.theory.profiles import (
 )
 
 ROUNDING = 1e-12
+SHARES, DURATIONS = (0.1, 0.2, 0.3, 0.4, 0.5), (1, 2, 4, 7)
+MOST_PRICES_TRIED = 50
 
-
-class Temptation(NamedTuple):
-    """A seller's best deviation, and what it gains over colluding, punishment included."""
-
-    price: float
-    gain: float
-
-    @property
-    def pays(self) -> bool:
-        """Whether the seller would deviate."""
-        return self.gain > ROUNDING
+Facts = dict[str, float | int | bool | str | list[float]]
+"""Answers by name. Where the theory has none, the reason stands in its place."""
 
 
 class Deviations:
@@ -65,25 +59,23 @@ class Deviations:
         self.offers = np.array([market.prices[index] for index in indices])
         self.profits = np.array(profits_by_price(market, self.prices, seat, indices))
 
-    def best(self, book: OrderBook | None) -> Temptation:
-        """The most tempting deviation under `book`, or with no book."""
+    def best_gain(self, book: OrderBook | None) -> float:
+        """Return the most that a deviation gains, punishment included, under `book` or none."""
         wins = np.zeros(len(self.offers), bool) if book is None else self._wins(book)
-        options = []
+        gains = []
         if not wins.all():
             profile = self._profile(self.offers[~wins][self.profits[~wins].argmax()])
-            options.append(Temptation(profile.contract_price, -slack(profile, self.discount)))
+            gains.append(-slack(profile, self.discount))
         if book is not None and wins.any():
-            options.append(self._best_contract(book, self.offers[wins], self.profits[wins]))
-        return max(options, key=lambda option: option.gain)
+            gains.append(self._contract_gain(book, self.offers[wins], self.profits[wins]))
+        return max(gains)
 
     def _wins(self, book: OrderBook) -> np.ndarray:
         """Which offers win the book: those that qualify, and undercut every rival."""
         qualifies = self.offers <= highest_qualifying(self.market, self.prices, book)
         return qualifies & (self.offers < np.delete(self.prices, self.seat).min())
 
-    def _best_contract(
-        self, book: OrderBook, offers: np.ndarray, profits: np.ndarray
-    ) -> Temptation:
+    def _contract_gain(self, book: OrderBook, offers: np.ndarray, profits: np.ndarray) -> float:
         share, later = book.book_share, book.book_duration - 1
         volumes = np.array([contract_volume(self.market, offer, self.seat) for offer in offers])
         a_period = volumes * (offers - self.market.costs[self.seat])
@@ -92,7 +84,7 @@ class Deviations:
         contract = share * a_period * powers(self.discount, book.book_duration).sum()
         profile = self._profile(offers[np.argmax(spot + contract)])
         protection = protection_value(profile, share, later, self.discount, take_up=True)
-        return Temptation(profile.contract_price, protection - slack(profile, self.discount))
+        return protection - slack(profile, self.discount)
 
     def _profile(self, price: float) -> Profile:
         return punished_by_nash(self.market, self.prices, float(price), self.periods, self.seat)
@@ -100,7 +92,7 @@ class Deviations:
 
 def collusion_holds(deviations: list[Deviations], book: OrderBook | None) -> bool:
     """Whether none of these sellers has a deviation that pays."""
-    return not any(seller.best(book).pays for seller in deviations)
+    return all(seller.best_gain(book) <= ROUNDING for seller in deviations)
 
 
 def seller_constraints(
@@ -129,7 +121,7 @@ def seller_constraints(
     for seat in range(market.n_sellers):
         profile = nash_reversion(market, prices, periods, seat)
         deviations = Deviations(market, prices, periods, discount, seat)
-        plain, booked = deviations.best(None), deviations.best(book)
+        plain, booked = deviations.best_gain(None), deviations.best_gain(book)
         rows.append(
             {
                 "seller": seat,
@@ -138,21 +130,14 @@ def seller_constraints(
                 "deviation_profit": profile.deviation_profit,
                 "slack": slack(profile, discount),
                 "protection_value": protection_value(profile, share, later, discount, take_up=True),
-                "holds_without_book": not plain.pays,
-                "holds_with_book": not booked.pays,
+                "holds_without_book": plain <= ROUNDING,
+                "holds_with_book": booked <= ROUNDING,
                 "take_up_protection": protection_value(profile, share, 0, discount, take_up=True),
-                "gain_without_book": plain.gain,
-                "gain_with_book": booked.gain,
+                "gain_without_book": plain,
+                "gain_with_book": booked,
             }
         )
     return pd.DataFrame(rows)
-
-
-SHARES, DURATIONS = (0.1, 0.2, 0.3, 0.4, 0.5), (1, 2, 4, 7)
-MOST_PRICES_TRIED = 50
-
-Facts = dict[str, float | int | bool | str | list[float]]
-"""Answers by name. Where the theory has none, the reason stands in its place."""
 
 
 class Collusion:
@@ -183,8 +168,8 @@ class Collusion:
             f"With it, collusion {outcome('with_book')}."
         )
 
-    def undercut_facts(self) -> Facts:
-        """The paper's figures for the first seller's undercut, q*."""
+    def undercut_facts(self, expanded_share: float | None, margins: Sequence[float]) -> Facts:
+        """Return the paper's figures for the first seller's undercut, q*, and B's variants."""
         profile, facts = self.profile, Facts()
         for arm, share in (("without_book", 0.0), ("with_book", self.share)):
             name = f"critical_discount_{arm}"
@@ -199,21 +184,16 @@ class Collusion:
         expected = [float(np.mean(self.prices))] * self.book.book_duration
         facts["buyer_threshold"] = buyer_threshold(expected, self.discount)
         facts["buyer_gain"] = buyer_gain(expected, profile.contract_price, 1.0, self.discount)
-        return facts
-
-    def protection(
-        self, expanded_share: float | None = None, margins: Sequence[float] | None = None
-    ) -> float:
-        """The first seller's protection if demand expands, or if the contract is indexed."""
-        return protection_value(
-            self.profile,
-            self.share,
-            self.later,
-            self.discount,
-            expanded_share=expanded_share,
-            margins=margins,
-            take_up=True,
+        protection = functools.partial(
+            protection_value, profile, self.share, self.later, self.discount, take_up=True
         )
+        if expanded_share is not None:
+            facts["protection_value_with_expanded_share"] = protection(
+                expanded_share=expanded_share
+            )
+        if margins:
+            facts["protection_value_with_margins"] = protection(margins=margins)
+        return facts
 
     def region(self) -> pd.DataFrame:
         """The enforcement region, where `sustainable` means that no deviation pays."""
@@ -249,10 +229,8 @@ class Collusion:
         """sup S and inf B, over those of `prices` that have a qualifying undercut."""
         profiles = []
         for price in prices:
-            try:
+            with contextlib.suppress(NoSolution):
                 profiles.append(nash_reversion(self.market, price, self.periods))
-            except NoSolution:
-                continue
         try:
             test = elimination(profiles, self.share, self.later, self.discount, take_up=True)
         except NoSolution:

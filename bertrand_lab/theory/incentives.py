@@ -330,7 +330,6 @@ def indexed_qualifies(markup: float, reference_markup: float, minimum_cut: float
         reference_markup: The market's recent markup.
         minimum_cut: kappa_eta, how far below that an offer must be.
     """
-    ceiling = check_float("reference_markup", reference_markup) - check_float(
-        "minimum_cut", minimum_cut, 0
-    )
+    reference = check_float("reference_markup", reference_markup)
+    ceiling = reference - check_float("minimum_cut", minimum_cut, 0)
     return check_float("markup", markup) <= ceiling + 1e-12
