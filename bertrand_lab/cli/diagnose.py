@@ -53,7 +53,7 @@ class Diagnose(Command):
     def run(self) -> None:
         """Print the diagnosis."""
         from bertrand_lab import Results
-        from bertrand_lab.analysis.sources import study_or_seller
+        from bertrand_lab.analysis.shipped import study_or_seller
 
         source = study_or_seller(self.source, self.study)
         if isinstance(source, Results):

@@ -92,7 +92,7 @@ class Examine(Command):
             note(f"Report: {write_examination(found, self.report)}")
 
     def _open(self, name: str, study: str | None = None) -> object:
-        from bertrand_lab.analysis.sources import study_or_seller
+        from bertrand_lab.analysis.shipped import study_or_seller
 
         if " " in name.strip() and not Path(name).exists():
             raise InputError(f"there is no file {name!r}; if that is a command, add --program")

@@ -26,7 +26,7 @@ class Report(Command):
     def run(self) -> None:
         """Write the page, and say where it is."""
         from bertrand_lab import write_report
-        from bertrand_lab.analysis.sources import open_results
+        from bertrand_lab.analysis.shipped import open_results
 
         out = self.out or (self.source if self.source.is_dir() else Path()) / "report.html"
         path = write_report(open_results(self.source, self.study), out, self.cell, self.export)

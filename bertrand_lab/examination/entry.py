@@ -3,7 +3,7 @@
 from bertrand_env import InputError, Market
 from bertrand_env.settings import check_float, check_int, check_type
 from bertrand_lab.analysis.results import Results
-from bertrand_lab.analysis.sources import study_or_seller
+from bertrand_lab.analysis.shipped import study_or_seller
 from bertrand_lab.diagnostics.lineup import DISCOUNT, MAX_PERIODS
 from bertrand_lab.examination.calls import CallBudget, Progress
 from bertrand_lab.examination.examiner import Examiner
