@@ -2,9 +2,9 @@
 
 import argparse
 import contextlib
-import importlib
 import logging
 import os
+import pkgutil
 import re
 import signal
 import sys
@@ -32,13 +32,15 @@ COMMANDS = (
     *("compare", "examine", "calibrate", "train", "run", "diagnose", "report", "reproduce"),
     *("theory", "audit", "tournament", "play"),
 )
-"""Each is the class of its name in the module of its name. The help lists them in this order."""
+"""Each is the class of its name. The help lists them in this order."""
+MODULES = dict.fromkeys(("run", "compare", "reproduce", "report"), "studies")
+"""The module of each command that has none of its own name."""
 
 
 def commands() -> dict[str, type[Command]]:
     """Import the commands. That is done late, so that plug-ins' settings become flags too."""
-    modules = {name: importlib.import_module(f"bertrand_lab.cli.{name}") for name in COMMANDS}
-    return {name: getattr(module, name.capitalize()) for name, module in modules.items()}
+    homes = {name: f"bertrand_lab.cli.{MODULES.get(name, name)}" for name in COMMANDS}
+    return {name: pkgutil.resolve_name(f"{homes[name]}:{name.capitalize()}") for name in COMMANDS}
 
 
 class _MistypedNumber(Exception):
