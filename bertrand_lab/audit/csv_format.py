@@ -27,17 +27,11 @@ PROBABILITY = re.compile(r"prob(?:ability)?[ _-]*(\d+(?:[.,]\d+)?)")
 
 
 class _Header(NamedTuple):
+    """A file's header: its `line` from 1, and where each column is, counted from 0."""
+
     line: int
     separator: str
     names: list[str]
-
-
-class _Columns(NamedTuple):
-    """Where each column is, counted from 0."""
-
-    seller: int | None
-    price: int
-    demand: int
     probabilities: dict[float, int]  # by price, rising
 
 
@@ -83,31 +77,28 @@ def _find_header(path: Path, file: TextIO) -> _Header:
                 continue
             names = [cell.strip().strip("\ufeff").lower() for cell in cells]
             if {"price", "demand"} <= set(names):
-                return _Header(number, separator, names)
+                return _Header(number + 1, separator, names, _probability_columns(path, names))
     raise InputError(
         f"{path}: none of the first {HEADER_WITHIN} lines is a header with the columns price and "
         "demand, separated by commas, semicolons or tabs"
     )
 
 
-def _columns(path: Path, header: _Header) -> _Columns:
-    named, priced = {}, {}
-    for place, name in enumerate(header.names):
+def _probability_columns(path: Path, names: list[str]) -> dict[float, int]:
+    priced = {}
+    for place, name in enumerate(names):
         match = PROBABILITY.fullmatch(name)
         price = float(match[1].replace(",", ".")) if match else None
-        if name in named or price in priced:
+        if price in priced or (name in ("seller", "price", "demand") and name in names[:place]):
             raise InputError(f"{path}: the column {name!r} appears twice")
         if price is not None:
             priced[price] = place
-        elif name in ("seller", "price", "demand"):
-            named[name] = place
     if len(priced) < 2:
         raise InputError(
             f"{path} has no price probabilities: it needs a column such as prob_1.47 for each "
             f"price that the seller could post. {WHY_PROBABILITIES}"
         )
-    rising = dict(sorted(priced.items()))
-    return _Columns(named.get("seller"), named["price"], named["demand"], rising)
+    return dict(sorted(priced.items()))
 
 
 def _numbers(column: pd.Series, name: str) -> np.ndarray:
@@ -132,15 +123,15 @@ def _tidy(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", name).split())
 
 
-def _transcript(rows: pd.DataFrame, header: _Header, columns: _Columns) -> Transcript:
+def _transcript(rows: pd.DataFrame, header: _Header) -> Transcript:
     """One seller's transcript, from its rows of the file."""
 
     def column(place: int) -> np.ndarray:
         return _numbers(rows[place], header.names[place])
 
-    price, demand = column(columns.price), column(columns.demand)
-    probabilities = np.column_stack([column(place) for place in columns.probabilities.values()])
-    prices = np.array(list(columns.probabilities))
+    price, demand = column(header.names.index("price")), column(header.names.index("demand"))
+    probabilities = np.column_stack([column(place) for place in header.probabilities.values()])
+    prices = np.array(list(header.probabilities))
     nearest = np.searchsorted((prices[1:] + prices[:-1]) / 2, price)
     listed = np.abs(prices[nearest] - price) <= np.diff(prices).min() / 10  # allow for rounding
     return Transcript(prices, probabilities, np.where(listed, nearest, -1), demand)
@@ -158,7 +149,7 @@ def _chunks(file: TextIO) -> Iterator[str]:
         yield "".join(lines)
 
 
-def _rows(path: Path, body: str, above: int, header: _Header, columns: _Columns) -> pd.DataFrame:
+def _rows(path: Path, body: str, above: int, header: _Header) -> pd.DataFrame:
     """Return a chunk's rows that hold anything, indexed by their line. `above` lines precede it."""
     if "\0" in body:
         raise InputError(f"{path} holds NUL bytes, so it is not text; save it as CSV in UTF-8")
@@ -170,7 +161,7 @@ def _rows(path: Path, body: str, above: int, header: _Header, columns: _Columns)
             sep=header.separator,
             header=None,
             decimal="," if decimal_comma else ".",
-            dtype=None if columns.seller is None else {columns.seller: "string"},
+            dtype={header.names.index("seller"): "string"} if "seller" in header.names else None,
             keep_default_na=False,
             na_values=[""],
             skip_blank_lines=False,
@@ -190,10 +181,10 @@ def _rows(path: Path, body: str, above: int, header: _Header, columns: _Columns)
     return table
 
 
-def _by_seller(path: Path, table: pd.DataFrame, columns: _Columns) -> dict[str, pd.DataFrame]:
-    if columns.seller is None:
+def _by_seller(path: Path, table: pd.DataFrame, header: _Header) -> dict[str, pd.DataFrame]:
+    if "seller" not in header.names:
         return {"seller": table} if len(table) else {}
-    names = table[columns.seller].fillna("")
+    names = table[header.names.index("seller")].fillna("")
     sellers = names.map({name: _tidy(from_csv(name)) for name in names.unique()})
     unnamed = sellers == ""
     if unnamed.any():
@@ -217,13 +208,13 @@ def read_transcripts(path: PathLike, encoding: str | None = None) -> dict[str, T
     parts: dict[str, list[Transcript]] = defaultdict(list)
     with open_text(path, MAX_FILE, lenient=True, encoding=encoding) as file:
         header = _find_header(path, file)
-        columns, above = _columns(path, header), header.line + 1
+        above = header.line
         for chunk in _chunks(file):
-            table = _rows(path, chunk, above, header, columns)
+            table = _rows(path, chunk, above, header)
             above += chunk.count("\n")
-            for seller, rows in _by_seller(path, table, columns).items():
+            for seller, rows in _by_seller(path, table, header).items():
                 try:
-                    parts[seller].append(_transcript(rows, header, columns))
+                    parts[seller].append(_transcript(rows, header))
                 except BadRound as bad:
                     line = rows.index[bad.index]
                     raise InputError(f"{path}, line {line}: {bad.problem}") from None

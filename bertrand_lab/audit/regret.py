@@ -18,17 +18,12 @@ CELLS_AT_ONCE = 1_500_000
 COSTS_TRIED = 33
 
 
-def _chunks(transcript: Transcript) -> Iterator[Transcript]:
+def _chunks(log: Transcript) -> Iterator[Transcript]:
     """The transcript in parts that are small enough to copy."""
-    length = max(CELLS_AT_ONCE // len(transcript.prices), 1)
-    for first in range(0, len(transcript.posted), length):
+    length = max(CELLS_AT_ONCE // len(log.prices), 1)
+    for first in range(0, len(log.posted), length):
         part = slice(first, first + length)
-        yield Transcript(
-            transcript.prices,
-            transcript.probabilities[part],
-            transcript.posted[part],
-            transcript.demand[part],
-        )
+        yield Transcript(log.prices, log.probabilities[part], log.posted[part], log.demand[part])
 
 
 def observed_demand(transcript: Transcript) -> np.ndarray:
