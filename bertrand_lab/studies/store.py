@@ -95,48 +95,38 @@ class Store:
             raise InputError(
                 f"{self.folder} holds no study; give the --out folder of run or compare"
             )
-        listings, errors = {}, []
+        listings, last_run, errors = {}, {}, []
         for path in paths:
             try:
-                listing = _read_listing(path)
-                listings[listing.name] = listing
+                study, when, entries = _read_listing(path)
+                listings[study], last_run[study] = entries, when
             except DamagedFile as error:
                 errors.append(error)
         if errors and name not in listings:
             raise errors[0]
         if name is None:
-            name = max(listings.values(), key=lambda listing: listing.recorded).name
-        return name, listings[one_of("study", name, listings)].entries
+            name = max(last_run, key=last_run.__getitem__)
+        return name, listings[one_of("study", name, listings)]
 
 
-class _Listing(NamedTuple):
-    """A study as its folder lists it. `recorded` is when it was last run."""
-
-    name: str
-    recorded: float
-    entries: list[Entry]
-
-
-def _read_entry(cell: dict[str, Any]) -> Entry:
+def _read_entry(cell: dict[str, Any], keys: set[str]) -> Entry:
     seeds = range(cell["seeds"][0], cell["seeds"][1] + 1)
     entry = Entry(cell["key"], dict(cell["settings"]), seeds, cell["baseline"])
     safe_as_folder = re.fullmatch(r"[\w-]+", entry.key)
     named = {"agent", "mechanism"} <= entry.settings.keys()
-    if not safe_as_folder or not named or len(seeds) > MAX_RUNS:
+    if not safe_as_folder or not named or len(seeds) > MAX_RUNS or entry.baseline not in keys:
         raise ValueError(f"cell {entry.key!r} is incomplete")
     return entry
 
 
-def _read_listing(path: Path) -> _Listing:
+def _read_listing(path: Path) -> tuple[str, float, list[Entry]]:
+    """Return a study's name, when it was last run, and its cells."""
     try:
         listing = json.loads(path.read_bytes())
         check_format(path, listing, FORMAT)
-        entries = [_read_entry(cell) for cell in listing["cells"]]
-        keys = {entry.key for entry in entries}
-        for entry in entries:
-            if entry.baseline not in keys:
-                raise ValueError(f"cell {entry.key!r} is incomplete")
-        return _Listing(str(listing["name"]), float(listing["recorded"]), entries)
+        keys = {cell["key"] for cell in listing["cells"]}
+        entries = [_read_entry(cell, keys) for cell in listing["cells"]]
+        return str(listing["name"]), float(listing["recorded"]), entries
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, OverflowError, RecursionError) as error:

@@ -76,11 +76,8 @@ class Study:
     cells: dict[Cell, range] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        if (
-            not isinstance(self.name, str)
-            or not 0 < len(self.name) <= 200
-            or printable(self.name) != self.name
-        ):
+        is_one_line = isinstance(self.name, str) and printable(self.name) == self.name
+        if not is_one_line or not 0 < len(self.name) <= 200:
             raise InputError(f"name must be one line of 1 to 200 characters; got {self.name!r}")
         check_bool("keep_weights", self.keep_weights)
         first = check_int("first_seed", self.first_seed, 0, 2**62)
