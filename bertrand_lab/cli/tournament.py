@@ -93,8 +93,8 @@ class Tournament(Command):
         parts += [f"Disqualified: {line}" for line in report.disqualifications(standings)]
         if len(board) <= MOST_IN_A_MATRIX:
             parts += [""] if standings.disqualified else []
-            for measure, shown in report.MEASURES.items():
-                parts += [shown.caption, report.numbered_matrix(standings, measure)]
+            for measure, caption in report.CAPTIONS.items():
+                parts += [caption, report.numbered_matrix(standings, measure)]
         data = {
             "matches": standings.matches[MATCH_COLUMNS],
             "leaderboard": standings.leaderboard(),

@@ -7,12 +7,14 @@ import contextlib
 import re
 import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 
 from bertrand_env.envs.rendering import mark_benchmarks as mark_benchmarks
 from bertrand_lab.text_files import printable
@@ -67,6 +69,14 @@ def panels(
 def wrapped(text: str, width: int = LINE, lines: int = 3) -> str:
     """Text broken into lines of at most `width` characters, and cut short after `lines`."""
     return textwrap.fill(printable(text), width, max_lines=lines, placeholder=" ...")
+
+
+def write_on(axes: Axes, picture: AxesImage, texts: Mapping[Any, str]) -> None:
+    """Write a text on each (row, column) of a picture, in black or white as its shade needs."""
+    shades = picture.to_rgba(np.asarray(picture.get_array()))
+    for (row, column), text in texts.items():
+        colour = "k" if shades[row, column] @ (0.3, 0.59, 0.11, 0) > 0.5 else "w"
+        axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=9)
 
 
 def legend(figure: Figure, axes: Axes) -> None:

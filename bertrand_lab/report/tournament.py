@@ -4,7 +4,6 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from bertrand_env import Market
 from bertrand_env.market.view import flat_history
 from bertrand_lab.diagnostics.lineup import WARM_UP
 from bertrand_lab.report.document import Section, write_document
-from bertrand_lab.report.style import WIDTH, Drawing, panels, styled
+from bertrand_lab.report.style import WIDTH, Drawing, panels, styled, write_on
 from bertrand_lab.report.terms import remedy_terms
 from bertrand_lab.text_files import printable
 from bertrand_lab.tournaments.round_robin import Standings
@@ -26,18 +25,10 @@ LONGEST_LABEL = 16
 LONGEST_REASON = 300
 
 
-class Measure(NamedTuple):
-    """What a grid shows."""
-
-    title: str
-    caption: str
-
-
-MEASURES = {
-    "price": Measure("Price that buyers paid", "What buyers paid when each row met each column."),
-    "profit": Measure(
-        "The row's profit", "What each row earned a period in the first seat, against each column."
-    ),
+TITLES = {"price": "Price that buyers paid", "profit": "The row's profit"}
+CAPTIONS = {
+    "price": "What buyers paid when each row met each column.",
+    "profit": "What each row earned a period in the first seat, against each column.",
 }
 TERMS = {
     "Profit": "An entrant's mean profit a period, over its matches with all the others.",
@@ -51,16 +42,10 @@ TERMS = {
 
 def short_names(standings: Standings) -> dict[str, str]:
     """Each entrant's name without the folder that all the files share."""
-    names = [
-        *standings.matches["seller"].unique(),
-        *(out.entrant for out in standings.disqualified),
-    ]
+    names = [*standings.matches["seller"].unique()]
+    names += [out.entrant for out in standings.disqualified]
     folders = [name.split(os.sep)[:-1] for name in names if os.sep in name]
-    shared = ""
-    for parts in zip(*folders, strict=False):
-        if len(set(parts)) > 1:
-            break
-        shared += parts[0] + os.sep
+    shared = "".join(folder + os.sep for folder in os.path.commonprefix(folders))
     short = {name: name.removeprefix(shared) for name in names}
     return short if len(set(short.values())) == len(names) else {name: name for name in names}
 
@@ -150,21 +135,18 @@ def _draw_grid(axes: Axes, standings: Standings, measure: str) -> None:
     picture = axes.imshow(values, cmap="cividis", vmin=low, vmax=high, aspect="auto")
     if len(table) <= MOST_WITH_FIGURES:
         decimals = 2 if high < 10 else 1 if high < 100 else 0
-        for (row, column), value in np.ndenumerate(values):
-            colour = "k" if value > low + 0.55 * (high - low) else "w"
-            text = f"{value:.{decimals}f}"
-            axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=9)
+        write_on(axes, picture, {at: f"{each:.{decimals}f}" for at, each in np.ndenumerate(values)})
     else:
         axes.figure.colorbar(picture, ax=axes, aspect=40)
     labels = labels_of(list(table.index))
     axes.set_xticks(range(len(labels)), labels, rotation=90)
     axes.set_yticks(range(len(labels)), labels)
-    title = f"{MEASURES[measure].title}\n(Nash {ends[0]:.2f}, monopoly {ends[1]:.2f})"
+    title = f"{TITLES[measure]}\n(Nash {ends[0]:.2f}, monopoly {ends[1]:.2f})"
     axes.set(title=title, xlabel="rival", ylabel="seller")
 
 
 @styled()
-def grids(standings: Standings, measures: Sequence[str] = tuple(MEASURES)) -> Drawing:
+def grids(standings: Standings, measures: Sequence[str] = tuple(CAPTIONS)) -> Drawing:
     """A coloured grid for each measure, side by side."""
     count = standings.matches["seller"].nunique()
     cell = 0.42 if count <= MOST_WITH_FIGURES else 0.16
@@ -173,7 +155,7 @@ def grids(standings: Standings, measures: Sequence[str] = tuple(MEASURES)) -> Dr
     figure.set_size_inches(side * len(measures), max(WIDTH, 2 + 0.9 * cell * count))
     for axes, measure in zip(all_axes, measures, strict=True):
         _draw_grid(axes, standings, measure)
-    return Drawing(figure, " ".join(MEASURES[measure].caption for measure in measures))
+    return Drawing(figure, " ".join(CAPTIONS[measure] for measure in measures))
 
 
 def write_page(standings: Standings, path: Path) -> Path:
@@ -193,13 +175,7 @@ def write_page(standings: Standings, path: Path) -> Path:
         f"been posting {middle:.4g}. Matches against oneself are shown, but are not in the "
         f"leaderboard. The seed was {standings.seed}."
     )
-    figures = {measure: grids(standings, [measure]) for measure in MEASURES}
-    sections.append(
-        Section(
-            "Every match",
-            [rules(standings.market), method],
-            figures,
-            terms=remedy_terms([standings.market]),
-        )
-    )
+    figures = {measure: grids(standings, [measure]) for measure in CAPTIONS}
+    text, remedies = [rules(standings.market), method], remedy_terms([standings.market])
+    sections.append(Section("Every match", text, figures, terms=remedies))
     return write_document(path, "Pricing tournament", sections, export=())

@@ -27,19 +27,15 @@ log = logging.getLogger("bertrand")
 MAX_ENTRANTS = 100
 TIMEOUT = 2.0
 MATCH_COLUMNS = ["seller", "rival", "price", "profit", "rival_profit"]
+MEANS = {
+    "price": "price",
+    "profit_0": "profit",
+    "profit_1": "rival_profit",
+    "price_0": "posted",
+    "price_1": "rival_posted",
+}
+"""The columns of a rollout whose means a match keeps, with the names that it gives them."""
 TIE_DECIMALS = 9
-
-
-class Match(NamedTuple):
-    """Means over one match. `price` is what buyers paid, and the two `posted` are each side's."""
-
-    seller: str
-    rival: str
-    price: float
-    profit: float
-    rival_profit: float
-    posted: float
-    rival_posted: float
 
 
 class Disqualified(NamedTuple):
@@ -95,12 +91,11 @@ class Standings:
 
 def _named(entrants: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(entrants, Mapping):
-        named = dict(entrants)
-    else:
-        named = {}
-        for place, source in enumerate(check_list("entrants", entrants), start=1):
-            has_name = isinstance(source, str | os.PathLike)
-            named[str(source) if has_name else f"{type(source).__name__} {place}"] = source
+        return dict(entrants)
+    named = {}
+    for place, source in enumerate(check_list("entrants", entrants), start=1):
+        has_name = isinstance(source, str | os.PathLike)
+        named[str(source) if has_name else f"{type(source).__name__} {place}"] = source
     return named
 
 
@@ -134,19 +129,9 @@ def _enter(
     return [seller if seller.traits.rule else Watched(entrant, seller) for seller in sellers]
 
 
-def _play(
-    first: str, second: str, sellers: list[Seller], market: Market, seed: int, periods: int
-) -> Match:
+def _play(sellers: list[Seller], market: Market, seed: int, periods: int) -> dict[str, float]:
     means = rollout(Lineup(sellers, market, seed), periods=periods).mean()
-    return Match(
-        seller=first,
-        rival=second,
-        price=means["price"],
-        profit=means["profit_0"],
-        rival_profit=means["profit_1"],
-        posted=means["price_0"],
-        rival_posted=means["price_1"],
-    )
+    return {name: means[column] for column, name in MEANS.items()}
 
 
 def play_tournament(
@@ -177,7 +162,7 @@ def play_tournament(
         raise InputError(f"a tournament takes 1 to {MAX_ENTRANTS} entrants; got {len(roll)}")
     seated: dict[str, list[Seller]] = {}
     out: dict[str, Disqualified] = {}
-    matches: list[Match] = []
+    matches: dict[tuple[str, str], dict[str, float]] = {}
     with Referee(list(roll.values()), seed) as referee, contextlib.ExitStack() as closing:
         for name, entrant in roll.items():
             try:
@@ -196,22 +181,22 @@ def play_tournament(
             if first in out or second in out:
                 continue
             sellers = [seated[first][0], *seated[second][1:]]
-            play = functools.partial(_play, first, second, sellers, market, seed, periods)
+            play = functools.partial(_play, sellers, market, seed, periods)
             try:
                 has_file = roll[first].file or roll[second].file
-                matches.append(referee.call(play) if has_file else play())
+                matches[first, second] = referee.call(play) if has_file else play()
             except SellerError as error:
                 name = error.entrant
                 rival = second if name == first else first
-                had_played = any(name in (match.seller, match.rival) for match in matches)
-                against = rival if had_played else None
+                against = rival if any(name in pair for pair in matches) else None
                 out[name] = Disqualified(name, error.line, error.problem, against, error.period)
-    counted = [match for match in matches if match.seller not in out and match.rival not in out]
+    counted = {pair: means for pair, means in matches.items() if out.keys().isdisjoint(pair)}
     disqualified = [out[name] for name in roll if name in out]
     if not counted:
         who = only if only in out else "every entrant"
         raise InputError("\n".join([f"{who} was disqualified:", *map(str, disqualified)]))
-    return Standings(market, periods, pd.DataFrame(counted), disqualified, seed)
+    rows = [{"seller": one, "rival": two, **counted[one, two]} for one, two in counted]
+    return Standings(market, periods, pd.DataFrame(rows), disqualified, seed)
 
 
 def tournament(

@@ -9,7 +9,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
-from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
 from bertrand_env.envs.rendering import BENCHMARK, BENCHMARK_DASHES, benchmarks
@@ -158,7 +157,7 @@ def heat_map(results: Results) -> Drawing | None:
     else:
         picture = axes.imshow(shades, cmap="cividis", aspect="auto")
     if len(columns) <= MOST_COLUMNS and len(rows) <= MOST_GRID_ROWS:
-        _write_on(axes, picture, shades, texts)
+        style.write_on(axes, picture, texts)
     axes.set_xticks(*_ticks(across, columns, MOST_COLUMNS, 40 // min(len(columns), 4)))
     axes.set_yticks(*_ticks(down, rows, MOST_GRID_ROWS, 12))
     axes.set(xlabel=setting_name(across), ylabel=setting_name(down))
@@ -168,16 +167,6 @@ def heat_map(results: Results) -> Drawing | None:
     if table["verdict"].eq(INCONCLUSIVE).any():
         caption += " Figures in brackets are inconclusive."
     return Drawing(figure, caption)
-
-
-def _write_on(
-    axes: Axes, picture: AxesImage, shades: np.ndarray, texts: dict[tuple[int, int], str]
-) -> None:
-    """Write each square's figure on it, in black or white as its shade needs."""
-    for (row, column), text in texts.items():
-        red, green, blue, _ = picture.cmap(picture.norm(shades[row, column]))
-        colour = "k" if 0.3 * red + 0.59 * green + 0.11 * blue > 0.5 else "w"
-        axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=9)
 
 
 def is_sweep(results: Results) -> bool:
