@@ -4,19 +4,17 @@ import dataclasses
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import tyro
 
+import bertrand_lab as lab  # its names load on first use, so the command line starts quickly
 from bertrand_env import InputError
 from bertrand_env.files import check_writable, write_whole
 from bertrand_env.settings import check_int, one_of
 from bertrand_lab.cli.flags import LearnerFlags, MarketFlags, given
 from bertrand_lab.cli.output import Command, duration, note, progress_bar, warn
 from bertrand_lab.studies.study import MAX_RUNS, Study, load_study
-
-if TYPE_CHECKING:
-    from bertrand_lab.analysis.results import Results
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,14 +26,13 @@ class Trains(Command):
     scheduler: str | None = None
     """Train on the Dask scheduler at this address instead."""
 
-    def train(self, study: Study, out: Path) -> "Results":
+    def train(self, study: Study, out: Path) -> "lab.Results":
         """Run a study behind a progress bar, and say what failed or how to resume."""
-        from bertrand_lab.analysis.results import run_study
 
         resume = f"Finished runs are kept in {out}; run the same command again to resume."
         try:
             with progress_bar("runs") as progress:
-                results = run_study(study, out, self.workers, self.scheduler, progress)
+                results = lab.run_study(study, out, self.workers, self.scheduler, progress)
         except (KeyboardInterrupt, OSError) as error:
             error.add_note(resume)
             raise
@@ -79,11 +76,10 @@ class Run(Trains):
         return bool(results.failures)
 
     def _print_plan(self, study: Study) -> None:
-        from bertrand_lab.studies.runner import plan_study
 
         if self.scheduler:
             warn("a dry run does not ask the scheduler; give its number of workers as --workers")
-        plan = plan_study(study, self.out, self.workers)
+        plan = lab.plan_study(study, self.out, self.workers)
         self.show(
             plan._asdict(),
             f"{study.name}: {plan.runs:,} runs in {plan.cells:,} cells, {plan.to_train:,} "
@@ -91,7 +87,7 @@ class Run(Trains):
             f"worker{'s' * (plan.workers > 1)}.",
         )
 
-    def _print_results(self, results: "Results") -> None:
+    def _print_results(self, results: "lab.Results") -> None:
         from bertrand_lab.report.cell_tables import study_summary
         from bertrand_lab.wording.caveats import Convergence
 
@@ -121,7 +117,6 @@ class Compare(Trains):
     def run(self) -> int:
         """Train what is missing, print the finding and write the report."""
         from bertrand_lab.report.cell_tables import seat_means, study_summary
-        from bertrand_lab.report.page import write_report
         from bertrand_lab.wording.comparison import among_shipped, compare
 
         pairs = check_int("pairs", self.pairs, 1, MAX_RUNS // 2)
@@ -134,7 +129,7 @@ class Compare(Trains):
         if placed := among_shipped(results):
             data["shipped"] = dataclasses.asdict(placed.comparison)
         self.show(data, summary)
-        note(f"Report: {write_report(results, self.out / 'report.html')}")
+        note(f"Report: {lab.write_report(results, self.out / 'report.html')}")
         note(f"`bertrand examine` on {self.out} says whether these sellers collude.")
         return bool(results.failures)
 
@@ -180,7 +175,7 @@ class Reproduce(Trains):
         note(f"Report: {write_document(report, found.title, found.sections, export)}")
         return any(results.failures for results in studies.values())
 
-    def _studies(self, names: Iterable[str]) -> dict[str, "Results"]:
+    def _studies(self, names: Iterable[str]) -> dict[str, "lab.Results"]:
         """The results of each shipped study, trained afresh if that was asked for."""
         from bertrand_lab.analysis.shipped import shipped_results, shipped_study
 
@@ -207,9 +202,8 @@ class Report(Command):
 
     def run(self) -> None:
         """Write the page, and say where it is."""
-        from bertrand_lab import write_report
         from bertrand_lab.analysis.shipped import open_results
 
         out = self.out or (self.source if self.source.is_dir() else Path()) / "report.html"
-        path = write_report(open_results(self.source, self.study), out, self.cell, self.export)
+        path = lab.write_report(open_results(self.source, self.study), out, self.cell, self.export)
         self.show({"report": str(path)}, f"Wrote {path}")

@@ -45,7 +45,8 @@ def short_names(standings: Standings) -> dict[str, str]:
     names = [*standings.matches["seller"].unique()]
     names += [out.entrant for out in standings.disqualified]
     folders = [name.split(os.sep)[:-1] for name in names if os.sep in name]
-    shared = "".join(folder + os.sep for folder in os.path.commonprefix(folders))
+    common = os.path.commonprefix(folders)  # noqa: RUF071  # lists are compared folder by folder
+    shared = "".join(folder + os.sep for folder in common)
     short = {name: name.removeprefix(shared) for name in names}
     return short if len(set(short.values())) == len(names) else {name: name for name in names}
 
