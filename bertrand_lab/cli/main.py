@@ -29,18 +29,17 @@ from bertrand_lab.cli.output import Command, note, warn
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 COMMANDS = (
-    *("compare", "examine", "calibrate", "train", "run", "diagnose", "report", "reproduce"),
-    *("theory", "audit", "tournament", "play"),
+    *("studies:Compare", "examine:Examine", "calibrate:Calibrate", "train:Train", "studies:Run"),
+    *("diagnose:Diagnose", "studies:Report", "studies:Reproduce", "theory:Theory", "audit:Audit"),
+    *("classroom:Tournament", "classroom:Play"),
 )
-"""Each is the class of its name. The help lists them in this order."""
-MODULES = dict.fromkeys(("run", "compare", "reproduce", "report"), "studies")
-"""The module of each command that has none of its own name."""
+"""Each command's module and class, whose name it takes. The help lists them in this order."""
 
 
 def commands() -> dict[str, type[Command]]:
     """Import the commands. That is done late, so that plug-ins' settings become flags too."""
-    homes = {name: f"bertrand_lab.cli.{MODULES.get(name, name)}" for name in COMMANDS}
-    return {name: pkgutil.resolve_name(f"{homes[name]}:{name.capitalize()}") for name in COMMANDS}
+    kinds = [pkgutil.resolve_name(f"bertrand_lab.cli.{place}") for place in COMMANDS]
+    return {kind.__name__.lower(): kind for kind in kinds}
 
 
 class _MistypedNumber(Exception):
