@@ -6,10 +6,7 @@ from bertrand_env import InputError
 from bertrand_lab.analysis.effects import RunsByCell, by_cell
 from bertrand_lab.analysis.evidence import Effect, against, contrast, has_spread
 from bertrand_lab.analysis.results import Results
-from bertrand_lab.analysis.summaries import (
-    channel_table,
-    seats_differ,
-)
+from bertrand_lab.analysis.summaries import channel_table, seats_differ
 from bertrand_lab.diagnostics import Lineup, policy_in_words
 from bertrand_lab.diagnostics.strategy import MAX_STATES
 from bertrand_lab.report import terms
@@ -90,18 +87,16 @@ def undercutting(results: Results, shown: list[str]) -> Section:
     }[change.verdict]
     in_use = runs[cell]["book_active_share"].mean()
     text = [
+        f"{answer} The net value of a cut changes by {in_figures(change)}.",
         _does_it_pay(runs[baseline], " with no remedy"),
         _does_it_pay(runs[cell], f" with {remedy}"),
+        f"Left to themselves, sellers bring {remedy} into play in {in_use:.1%} of periods.",
+        method,
     ]
-    text.append(f"Left to themselves, sellers bring {remedy} into play in {in_use:.1%} of periods.")
     channels = channel_table(results, cell)
     return Section(
         "Does undercutting pay?",
-        [
-            f"{answer} The net value of a cut changes by {in_figures(change)}.",
-            *text,
-            method,
-        ],
+        text,
         tables=_channel_tables(channels),
         terms={
             "Trial": "One forced cut: a seed, a starting price and a seller. The interval by trial "

@@ -9,7 +9,7 @@ import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import jinja2
 import pandas as pd
@@ -80,24 +80,15 @@ def as_text(section: Section) -> str:
     return "\n\n".join(filter(None, [*blocks, *_blocks(section, "", tables.as_text)]))
 
 
-class PageTable(NamedTuple):
-    """A table as the template sets it. On screens too narrow for it, each row becomes a list."""
-
-    header: list[str]
-    rows: list[list[str]]
-    is_number: list[bool]
-    too_wide_for: str
-
-
-def page_table(table: pd.DataFrame) -> PageTable:
-    """Lay a table out for the page, without the columns that hold nothing."""
+def page_table(table: pd.DataFrame) -> dict[str, object]:
+    """Lay a table out for the template. On screens too narrow for it, each row becomes a list."""
     table = tables.without_empty_columns(table)
     header, *rows = tables.grid(table)
     columns = zip(header, *rows, strict=True)
     longest_words = [max(map(len, " ".join(column).split()), default=0) for column in columns]
     needed = sum(length + 2 for length in longest_words)
     screen = "tablet" if needed > TABLET else "phone" if needed > PHONE else "none"
-    return PageTable(header, rows, tables.set_right(table), screen)
+    return {"header": header, "rows": rows, "is_number": tables.set_right(table), "screen": screen}
 
 
 def image(drawing: "Drawing", kind: str) -> bytes:

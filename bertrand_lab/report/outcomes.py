@@ -31,13 +31,9 @@ def finding(results: Results, shown: list[str]) -> Section:
         return Section("Finding", text, drawings)
     comparison = compare(results, shown[1])
     rows = {"shipped": placed.comparison, "yours": comparison} if placed else {"": comparison}
-    return Section(
-        "Finding",
-        text,
-        drawings,
-        tables={"main results": cell_tables.main_table_in_words(rows)},
-        data={"main results": cell_tables.main_table(results.name, comparison)},
-    )
+    tables = {"main results": cell_tables.main_table_in_words(rows)}
+    data = {"main results": cell_tables.main_table(results.name, comparison)}
+    return Section("Finding", text, drawings, tables, data=data)
 
 
 def reading(results: Results, shown: list[str]) -> Section:

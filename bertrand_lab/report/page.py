@@ -38,13 +38,8 @@ def _diagnostics(results: Results, shown: list[str]) -> Section:
         meaning=[measure.meaning for measure in measures],
     )
     text = ["These are means over seeds, with no verdict on any difference between them."]
-    return Section(
-        "Every measure",
-        text,
-        tables={"diagnostics": table},
-        data={"diagnostics": means},
-        detail=True,
-    )
+    tables, data = {"diagnostics": table}, {"diagnostics": means}
+    return Section("Every measure", text, tables=tables, data=data, detail=True)
 
 
 def _with_key(key: str) -> str:

@@ -135,10 +135,8 @@ def learning_curves(results: Results, cells: Sequence[str]) -> Drawing | None:
         return None
     shown = [name for name in CURVES if name == "price" or curves[name].fillna(0).any()]
     figure, all_axes = panels(len(shown), 1, 1.2 + 1.35 * len(shown), sharex=True)
-    names, caption = (
-        cell_names(results.stored),
-        f"Training, exploration included. {_bands(curves)}",
-    )
+    names = cell_names(results.stored)
+    caption = f"Training, exploration included. {_bands(curves)}"
     for cell, rows in curves.groupby("cell", sort=False):
         binned = _on_common_bins(rows)
         starts = results.stored.entry(cell).settings.get("mechanism_starts")
