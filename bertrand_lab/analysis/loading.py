@@ -10,7 +10,7 @@ from typing import Any
 from bertrand_env import InputError, Market, Policy
 from bertrand_env.files import DamagedFile
 from bertrand_env.mechanisms import OrderBook
-from bertrand_env.settings import check_int, one_of, one_or_many
+from bertrand_env.settings import one_of, one_or_many
 from bertrand_lab.studies.store import Entry
 
 KINDS = ("agent", "demand", "mechanism")
@@ -69,19 +69,6 @@ def _partly_listed(entries: Sequence[Entry]) -> list[str]:
     return sorted(names)
 
 
-def labelled(entries: Sequence[Entry], varying: Sequence[str]) -> dict[str, Entry]:
-    """Each cell by its label. Cells that their settings cannot tell apart get their keys too.
-
-    That happens when two seats are held by different files of the same name.
-    """
-    labels = [cell_label(entry, varying) for entry in entries]
-    uses = Counter(labels)
-    return {
-        label if uses[label] == 1 else f"{label} {entry.key}": entry
-        for label, entry in zip(labels, entries, strict=True)
-    }
-
-
 def cell_label(entry: Entry, varying: Sequence[str]) -> str:
     """A cell's label, such as "baseline" or "order_book book_share=0.2"."""
     settings = own_settings(entry)
@@ -111,9 +98,14 @@ class StoredRuns:
 
     def __init__(self, entries: Sequence[Entry], load: Load) -> None:
         self.varying = varying_settings(entries)
-        self.entries = labelled(entries, self.varying)
+        labels = [cell_label(entry, self.varying) for entry in entries]
+        uses = Counter(labels)  # two files of one name give one label, so the keys are added
+        self.entries = {
+            label if uses[label] == 1 else f"{label} {entry.key}": entry
+            for label, entry in zip(labels, entries, strict=True)
+        }
         self._labels = {entry.key: label for label, entry in self.entries.items()}
-        self._load = load
+        self.load = load
         self._damaged: set[tuple[str, int]] = set()
 
     def entry(self, cell: str) -> Entry:
@@ -138,15 +130,6 @@ class StoredRuns:
         settings = own_settings(self.entry(cell))
         return {"cell": cell} | {name: _hashable(settings.get(name)) for name in self.varying}
 
-    def policy(self, cell: str, seed: int) -> Policy:
-        """One run's sellers. A run that is missing is refused, with the seeds that there are."""
-        policy = self._load(self.entry(cell), check_int("seed", seed))
-        if policy is None:
-            seeds = [seed for seed, _ in self.policies(cell)]
-            has = f"{len(seeds)} seeds from {seeds[0]} to {seeds[-1]}" if seeds else "no runs"
-            raise InputError(f"{cell!r} has no run of seed {seed}; it has {has}")
-        return policy
-
     def policies(self, cell: str) -> Iterator[tuple[int, Policy]]:
         """Each seed of a cell that has a run, with its sellers. A damaged run is named once."""
         entry = self.entry(cell)
@@ -154,7 +137,7 @@ class StoredRuns:
             if (cell, seed) in self._damaged:
                 continue
             try:
-                policy = self._load(entry, seed)
+                policy = self.load(entry, seed)
             except DamagedFile as error:
                 log.warning("%s\nIt is left out; run the study again to redo it.", error)
                 self._damaged.add((cell, seed))

@@ -9,7 +9,7 @@ import pandas as pd
 from bertrand_env import InputError, Policy
 from bertrand_env.files import PathLike
 from bertrand_env.sellers.policy import CURVE_COLUMNS
-from bertrand_env.settings import one_of
+from bertrand_env.settings import check_int, one_of
 from bertrand_lab.analysis.convergence import Ending, ending_of
 from bertrand_lab.analysis.effects import by_cell, effects_table
 from bertrand_lab.analysis.loading import Load, StoredRuns
@@ -74,7 +74,12 @@ class Results:
 
     def policy(self, cell: str, seed: int) -> Policy:
         """The trained sellers of the run with this cell's label and this seed."""
-        return self.stored.policy(cell, seed)
+        policy = self.stored.load(self.stored.entry(cell), check_int("seed", seed))
+        if policy is None:
+            seeds = [seed for seed, _ in self.policies(cell)]
+            has = f"{len(seeds)} seeds from {seeds[0]} to {seeds[-1]}" if seeds else "no runs"
+            raise InputError(f"{cell!r} has no run of seed {seed}; it has {has}")
+        return policy
 
     def policies(self, cell: str) -> Iterator[tuple[int, Policy]]:
         """Each seed of a cell that has a run, with its trained sellers."""

@@ -7,20 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bertrand_env import Market
 from bertrand_lab.analysis.evidence import MOST_CUT_SHORT, contrast, nash_on_grid
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.shipped import shipped_results
 from bertrand_lab.analysis.summaries import arms, long_run_parted, paired, priced_runs
-from bertrand_lab.statistics import (
-    HIGHER,
-    INCONCLUSIVE,
-    LOWER,
-    ROUNDING,
-    Estimate,
-    mean_interval,
-    side_of,
-)
+from bertrand_lab.statistics import HIGHER, INCONCLUSIVE, LOWER, ROUNDING, mean_interval
 from bertrand_lab.wording.caveats import Convergence, long_run_warning
 from bertrand_lab.wording.names import capital, counted, remedy_name
 
@@ -139,7 +130,8 @@ def compare(results: Results, cell: str | None = None) -> Comparison:
     both, market = pd.concat([plain, treated]), results.stored.market(cell)
     nash = market.nash.realized_price
     is_trained = (plain["cut_short"] | treated["cut_short"]).mean() <= MOST_CUT_SHORT
-    has_gap = is_trained and _is_above_nash(before, market)
+    least = before.low if before.n > 1 else before.mean  # a gap must exceed noise and rounding
+    has_gap = is_trained and least > max(nash, nash_on_grid(market)) + ROUNDING
     return Comparison(
         pairs=effect.estimate.n,
         baseline=before.mean,
@@ -159,13 +151,6 @@ def compare(results: Results, cell: str | None = None) -> Comparison:
         long_run=(float(plain["long_run_price"].mean()), float(treated["long_run_price"].mean())),
         long_run_parted=long_run_parted(both, market),
     )
-
-
-def _is_above_nash(price: Estimate, market: Market) -> bool:
-    """Whether a mean exceeds Nash by more than its own noise and the grid's rounding."""
-    level = max(market.nash.realized_price, nash_on_grid(market))
-    ends = (price.low, price.high) if price.n > 1 else (price.mean, price.mean)
-    return side_of(*ends, level) == HIGHER
 
 
 def _percent_over(price: float, nash: float) -> float:

@@ -57,14 +57,14 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def listed(items: Iterable[str], last: str = "and") -> str:
+def listed(items: Iterable[str]) -> str:
     """Such as "a, b and c". Items that hold commas are parted by semicolons."""
     *others, final = items
     if not others:
         return final
     if any(", " in item for item in (*others, final)):
-        return f"{'; '.join(others)}; {last} {final}"
-    return f"{', '.join(others)} {last} {final}"
+        return f"{'; '.join(others)}; and {final}"
+    return f"{', '.join(others)} and {final}"
 
 
 def capital(text: str) -> str:
