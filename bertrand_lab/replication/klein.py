@@ -21,11 +21,7 @@ from bertrand_lab.replication.verdicts import (
 NO_GAIN = 1e-7
 
 # By k, which is one less than the number of prices.
-PROFITS = {
-    6: Published(0.108, rounding=0.0005),
-    12: Published(0.101, rounding=0.0005),
-    24: Published(0.104, rounding=0.0005),
-}
+PROFITS = {6: 0.108, 12: 0.101, 24: 0.104}
 BEST_REPLIES = {
     6: Published(0.667, rounding=0.0005),
     12: Published(0.2, rounding=0.05),
@@ -56,7 +52,8 @@ def claims(runs: Runs) -> Iterator[Claim]:
     """Profits and best replies on each grid, and the price cycles on the finest."""
     grids = {k: runs.measured("klein", _measures, n_prices=k + 1) for k in PROFITS}
     for k, profit in PROFITS.items():
-        yield judge_mean(f"profit, {k + 1} prices", profit, grids[k]["profit"])
+        theirs = Published(profit, rounding=0.0005)
+        yield judge_mean(f"profit, {k + 1} prices", theirs, grids[k]["profit"])
     for k, share in BEST_REPLIES.items():
         text = f"share in which both reply best, {k + 1} prices"
         yield judge_share(text, share, grids[k]["best_replies"])

@@ -18,13 +18,7 @@ log = logging.getLogger("bertrand")
 CONNECT_SECONDS = 10
 POLL_SECONDS = 0.1
 ROLL_CALL_SECONDS = 2.0
-
-
-class SchedulerLost(ConnectionError):
-    """The scheduler went away before the study ended."""
-
-    def __init__(self, address: str) -> None:
-        super().__init__(f"lost the Dask scheduler at {address}. Start it and its workers again.")
+LOST = "lost the Dask scheduler at {}. Start it and its workers again."
 
 
 def on_cluster(jobs: Iterator[Job], address: str, under_way: Callable[[float], None]) -> Ended:
@@ -62,7 +56,7 @@ def on_cluster(jobs: Iterator[Job], address: str, under_way: Callable[[float], N
 
 @contextlib.contextmanager
 def _quiet_once_lost(client: "Client") -> Iterator[None]:
-    """Drop the tracebacks that Dask logs as it fails to reconnect. `SchedulerLost` says it all."""
+    """Drop the tracebacks that Dask logs as it fails to reconnect. `LOST` says it all."""
 
     def connected(_: logging.LogRecord) -> bool:
         return bool(client.status == "running")
@@ -80,11 +74,11 @@ def _quiet_once_lost(client: "Client") -> Iterator[None]:
 def _roll_call(client: "Client", address: str, was_staffed: bool) -> bool:
     """Whether the cluster has workers. Say so when it has just been found to have none."""
     if client.status != "running":
-        raise SchedulerLost(address)
+        raise ConnectionError(LOST.format(address))
     try:
         staffed = bool(client.nthreads())
     except (OSError, AttributeError):  # a client that loses its scheduler sets it to None
-        raise SchedulerLost(address) from None
+        raise ConnectionError(LOST.format(address)) from None
     if was_staffed and not staffed:
         log.warning(
             "waiting for workers: the scheduler has none. Start one with `dask worker %s`", address
@@ -96,7 +90,7 @@ def _answer(future: "Future", client: "Client", address: str) -> bytes | BaseExc
     try:
         answer: bytes = future.result()
     except CancelledError:  # nothing but a lost or restarted scheduler cancels our runs
-        raise SchedulerLost(address) from None
+        raise ConnectionError(LOST.format(address)) from None
     except Exception as error:
         _roll_call(client, address, was_staffed=False)
         return error

@@ -5,7 +5,7 @@ import itertools
 import math
 import os
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -30,19 +30,10 @@ def _table(name: str, value: Any) -> dict[str, Any]:
 
 
 class _Part(NamedTuple):
-    """One grid of a study, with the study's own settings laid under it."""
+    """One part of a study: a grid, with one value for each fixed setting, and its seeds."""
 
-    settings: dict[str, Any]
     grid: dict[str, list[Any]]
     seeds: int
-
-    def size(self) -> int:
-        return math.prod(len(values) for values in self.grid.values())
-
-    def combinations(self) -> Iterator[dict[str, Any]]:
-        """The flat settings of each of its cells."""
-        for values in itertools.product(*self.grid.values()):
-            yield self.settings | dict(zip(self.grid, values, strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,11 +73,12 @@ class Study:
         check_bool("keep_weights", self.keep_weights)
         first = check_int("first_seed", self.first_seed, 0, 2**62)
         parts = [self._resolved(part) for part in check_list("parts", self.parts) or [{}]]
-        _check_size("cells", sum(part.size() for part in parts), MAX_CELLS)
+        _check_size("cells", sum(math.prod(map(len, p.grid.values())) for p in parts), MAX_CELLS)
         cells: dict[Cell, range] = {}
         used: dict[str, None] = {}
         for part in parts:
-            for settings in part.combinations():
+            for values in itertools.product(*part.grid.values()):
+                settings = dict(zip(part.grid, values, strict=True))
                 used |= dict.fromkeys(setting_names(settings))
                 cell = make_cell(settings)
                 for each in (cell.baseline(), cell):
@@ -94,7 +86,7 @@ class Study:
                     cells[each] = range(first, first + seeds)
         _check_size("cells, with their baselines", len(cells), MAX_CELLS)
         _check_size("runs", sum(map(len, cells.values())), MAX_RUNS)
-        refuse_unused([name for part in parts for name in (*part.settings, *part.grid)], used)
+        refuse_unused([name for part in parts for name in part.grid], used)
         _refuse_namesakes(cells)
         object.__setattr__(self, "cells", cells)
 
@@ -110,7 +102,7 @@ class Study:
             if name in settings:
                 raise InputError(f"{name} is in both settings and grid; keep one")
         seeds = check_int("seeds", part.get("seeds", self.seeds), 1, MAX_RUNS)
-        return _Part(settings, grid, seeds)
+        return _Part({name: [value] for name, value in settings.items()} | grid, seeds)
 
     def runs(self) -> list[tuple[Cell, int]]:
         """Every cell and seed, seed by seed, so that a study stopped early is balanced."""

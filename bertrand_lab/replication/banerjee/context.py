@@ -16,6 +16,7 @@ from bertrand_lab.diagnostics.shocks import HORIZON, deviation_paths
 from bertrand_lab.replication.banerjee import published
 from bertrand_lab.statistics import mean_interval
 
+SPREAD = ["mean", "median", "std", "min", "max"]
 DISCOUNTS = (0.9, DISCOUNT, 0.97, 0.99, 1.0)
 
 
@@ -25,9 +26,7 @@ def spread(studies: Mapping[str, Results]) -> pd.DataFrame:
     for name in published.MAIN:
         for arm, cell in zip(("baseline", "order book"), arms(studies[name], None), strict=True):
             prices = studies[name].prices([cell])["price"]
-            rows.append(
-                (name, arm, *prices.agg(["mean", "median", "std", "min", "max"]), len(prices))
-            )
+            rows.append((name, arm, *prices.agg(SPREAD), len(prices)))
     columns = ["study", "arm", "mean", "median", "sd", "lowest", "highest", "seeds"]
     return pd.DataFrame(rows, columns=columns)
 
@@ -38,9 +37,8 @@ def by_case(results: Results) -> pd.DataFrame:
     for part, (low, high) in published.CASE_INTERVALS.items():
         difference = published.FORCED_DEVIATION[part].difference
         rows.append((published.name_of(part), "paper", difference, low, high, published.CASES))
-        rows.append(
-            ("", "ours", *table.loc[part, ["difference", "case_low", "case_high", "cases"]])
-        )
+        ours = table.loc[part, ["difference", "case_low", "case_high", "cases"]]
+        rows.append(("", "ours", *ours))
     columns = ["measure", "source", "difference", "low", "high", "cases"]
     return pd.DataFrame(rows, columns=columns).astype({"cases": int})
 
