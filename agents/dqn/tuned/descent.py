@@ -49,7 +49,7 @@ def step_linear(net: Network, terms: StepTerms) -> Vector:
     for k in range(net.count[LINEAR]):
         unit = net.members[LINEAR, k]
         block, flipped = net.units[unit], net.last_flip[unit] == net.updates
-        outgoing = splat_each(block[W], width, net.folded)
+        outgoing = splat_each(net.folded, block[W], width)
         from_flips, squares = net.d_units[unit if flipped else spare], splat(0)
         for i in range(0, width, LANES):
             squares = move(previous, i, terms, squares)
@@ -89,14 +89,15 @@ def fold(net: Network) -> None:
     """Multiply the linear units' two layers into one: folded = w3' @ w2, offset = w3' b2 + b3."""
     width, actions = net.hidden.shape[1], len(net.folded)
     empty = empty_tile(net.folded)
-    for action in range(0, actions, len(empty)):
-        first = min(action, actions - len(empty))  # the last tile may overlap
+    height = len(empty) // 2
+    for action in range(0, actions, height):
+        first = min(action, actions - height)  # the last tile may overlap
         for i in range(0, width, 2 * LANES):
             sums = empty
             for k in range(net.count[LINEAR]):
                 weights = net.units[net.members[LINEAR, k], W]
                 x, y = load(weights, i), load(weights, i + LANES)
-                sums = add_scaled(weights, width + first, x, y, sums)
+                sums = add_scaled(sums, weights, width + first, x, y)
             store_tile(net.folded, first * width + i, sums)
     for a in range(0, len(net.offset), LANES):
         sums = load(net.bias3[W], a)

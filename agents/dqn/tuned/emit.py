@@ -1,9 +1,12 @@
 """LLVM instructions on vectors, from which the vector operations are put together."""
 
-from typing import Any
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from llvmlite import ir
 from numba import types
+from numba.extending import intrinsic
 
 from bertrand_env._jit.support import cpu_features
 
@@ -14,10 +17,52 @@ GROUP = 8
 """The lanes that one sum is spread over, on every processor. A vector holds one group or two."""
 GROUPS = LANES // GROUP
 
-I32 = ir.IntType(32)
+I32, I64 = ir.IntType(32), ir.IntType(64)
 BYTE_POINTER = ir.IntType(8).as_pointer()
 VECTOR = ir.VectorType(ir.FloatType(), LANES)
 ZERO = ir.Constant(VECTOR, [0.0] * LANES)
+
+
+class Array(NamedTuple):
+    """Where a contiguous array starts, and its shape if that is known when compiling."""
+
+    data: Any
+    shape: tuple[int, ...]
+
+
+def _unpacked(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, types.Array):
+        data = context.make_array(kind)(context, builder, value).data
+        return Array(data, getattr(kind, "shape", ()))
+    if isinstance(kind, types.UniTuple):
+        return [builder.extract_value(value, place) for place in range(kind.count)]
+    return value
+
+
+def operation(result: Any, number: Any = types.intp) -> Callable[[Any], Any]:
+    """Return a decorator that lets compiled code call a function which writes LLVM instructions.
+
+    The function gets LLVM's builder and then the call's arguments: numbers as the type `number`,
+    arrays as `Array`s, and tuples as lists. `result` is the Numba type that it returns, or a
+    function that finds that type from those of the arguments.
+    """
+
+    def define(write: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            typed = zip(signature.args, values, strict=True)
+            value = write(builder, *(_unpacked(context, builder, *each) for each in typed))
+            is_tuple = isinstance(value, list)
+            return context.make_tuple(builder, signature.return_type, value) if is_tuple else value
+
+        @functools.wraps(write)
+        def find_signature(_: Any, *given: Any) -> Any:
+            kinds = [number if isinstance(kind, types.Number) else kind for kind in given]
+            returned = result if isinstance(result, types.Type) else result(*kinds)
+            return returned(*kinds), lower
+
+        return intrinsic(find_signature)
+
+    return define
 
 
 def call(builder: Any, name: str, result: Any, *args: Any) -> Any:
@@ -26,11 +71,8 @@ def call(builder: Any, name: str, result: Any, *args: Any) -> Any:
     return builder.call(function, args)
 
 
-def unpack(builder: Any, items: Any) -> list[Any]:
-    return [builder.extract_value(items, place) for place in range(len(items.type))]
-
-
 def fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c"""
     return call(builder, f"llvm.fmuladd.v{LANES}f32", VECTOR, a, b, c)
 
 
@@ -39,14 +81,13 @@ def shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
 
 
 def splat(builder: Any, value: Any) -> Any:
+    """One number in every lane."""
     return shuffle(builder, builder.insert_element(ZERO, value, I32(0)), ZERO, [0] * LANES)
 
 
-def address(context: Any, builder: Any, signature: Any, args: Any, skip: int = 0) -> Any:
-    """Where element `args[1] + skip` of the contiguous array `args[0]` lies."""
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    index = context.cast(builder, args[1], signature.args[1], types.intp)
-    return builder.gep(data, [builder.add(index, index.type(skip))])
+def address(builder: Any, array: Array, start: Any, skip: int = 0) -> Any:
+    """Return where the element at the flat index `start + skip` lies."""
+    return builder.gep(array.data, [builder.add(start, I64(skip))])
 
 
 def load(builder: Any, address: Any, lanes: int = LANES) -> Any:
@@ -86,4 +127,4 @@ def group_totals(builder: Any, vectors: list[Any]) -> list[Any]:
 
 def lanes_where(builder: Any, comparison: str, x: Any, y: Any) -> Any:
     bits = builder.bitcast(builder.fcmp_ordered(comparison, x, y), ir.IntType(LANES))
-    return builder.zext(bits, ir.IntType(64))
+    return builder.zext(bits, I64)

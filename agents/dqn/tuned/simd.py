@@ -13,10 +13,10 @@ from typing import Any, Protocol
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from agents.dqn.tuned import emit
-from agents.dqn.tuned.emit import GROUP, I32, LANES, VECTOR, ZERO
+from agents.dqn.tuned.emit import GROUP, I32, LANES, VECTOR, ZERO, Array, address, operation
 
 _X86 = platform.machine().lower() in ("x86_64", "amd64")
 
@@ -38,8 +38,7 @@ class Vector(Protocol):
 
 
 class _VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name=f"float32x{LANES}")
+    """Numba's type for a `Vector`."""
 
 
 @register_model(_VectorType)
@@ -48,7 +47,7 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, VECTOR)
 
 
-vector = _VectorType()
+vector = _VectorType(f"float32x{LANES}")
 
 
 def _define_operator(symbol: Callable[..., Any], instruction: str) -> None:
@@ -64,82 +63,61 @@ _define_operator(operator.mul, "fmul")
 _define_operator(operator.truediv, "fdiv")
 
 
-@intrinsic
-def load(_: Any, array: Any, start: Any) -> Any:
+@operation(vector)
+def load(builder: Any, array: Array, start: Any) -> Any:
     """array[start : start + LANES]"""
-    return vector(array, start), lambda c, b, s, args: emit.load(b, emit.address(c, b, s, args))
+    return emit.load(builder, address(builder, array, start))
 
 
-@intrinsic
-def load_group(_: Any, array: Any, start: Any) -> Any:
+@operation(vector)
+def load_group(builder: Any, array: Array, start: Any) -> Any:
     """array[start : start + GROUP], with zeros in any further lanes."""
-
-    def lower(c: Any, b: Any, s: Any, args: Any) -> Any:
-        return emit.load_groups(b, [emit.address(c, b, s, args)])
-
-    return vector(array, start), lower
+    return emit.load_groups(builder, [address(builder, array, start)])
 
 
-@intrinsic
-def store(_: Any, array: Any, start: Any, value: Any) -> Any:
+@operation(types.void)
+def store(builder: Any, array: Array, start: Any, value: Any) -> None:
     """array[start : start + LANES] = value"""
-
-    def lower(c: Any, b: Any, s: Any, args: Any) -> None:
-        emit.store(b, emit.address(c, b, s, args), args[2])
-
-    return types.void(array, start, vector), lower
+    emit.store(builder, address(builder, array, start), value)
 
 
-@intrinsic
-def splat(_: Any, value: Any) -> Any:
-    """One number in every lane."""
-    return vector(types.float32), lambda c, b, s, args: emit.splat(b, args[0])
+splat = operation(vector, types.float32)(emit.splat)
+fma = operation(vector)(emit.fma)
 
 
-@intrinsic
-def fma(_: Any, x: Any, y: Any, z: Any) -> Any:
-    """x * y + z"""
-    return vector(vector, vector, vector), lambda c, b, s, args: emit.fma(b, *args)
+@operation(vector)
+def sqrt(builder: Any, x: Any) -> Any:
+    return emit.call(builder, f"llvm.sqrt.v{LANES}f32", VECTOR, x)
 
 
-@intrinsic
-def sqrt(_: Any, x: Any) -> Any:
-    name = f"llvm.sqrt.v{LANES}f32"
-    return vector(vector), lambda c, b, s, args: emit.call(b, name, VECTOR, *args)
-
-
-@intrinsic
-def larger(_: Any, x: Any, y: Any) -> Any:
+@operation(vector)
+def larger(builder: Any, x: Any, y: Any) -> Any:
     """The lane-wise maximum, or y if either is NaN."""
-    return vector(x, y), lambda c, b, s, args: b.select(b.fcmp_ordered(">", *args), *args)
+    return builder.select(builder.fcmp_ordered(">", x, y), x, y)
 
 
-@intrinsic
-def smaller(_: Any, x: Any, y: Any) -> Any:
+@operation(vector)
+def smaller(builder: Any, x: Any, y: Any) -> Any:
     """The lane-wise minimum, or y if either is NaN."""
-    return vector(x, y), lambda c, b, s, args: b.select(b.fcmp_ordered("<", *args), *args)
+    return builder.select(builder.fcmp_ordered("<", x, y), x, y)
 
 
-@intrinsic
-def where_positive(_: Any, test: Any, x: Any) -> Any:
+@operation(vector)
+def where_positive(builder: Any, test: Any, x: Any) -> Any:
     """x in the lanes where `test` is positive, and zero elsewhere."""
-
-    def lower(c: Any, b: Any, s: Any, args: Any) -> Any:
-        return b.select(b.fcmp_ordered(">", args[0], ZERO), args[1], ZERO)
-
-    return vector(vector, vector), lower
+    return builder.select(builder.fcmp_ordered(">", test, ZERO), x, ZERO)
 
 
-@intrinsic
-def lanes_above(_: Any, x: Any, y: Any) -> Any:
+@operation(types.uint64)
+def lanes_above(builder: Any, x: Any, y: Any) -> Any:
     """A number whose k-th bit says whether x > y in lane k."""
-    return types.uint64(vector, vector), lambda c, b, s, args: emit.lanes_where(b, ">", *args)
+    return emit.lanes_where(builder, ">", x, y)
 
 
-@intrinsic
-def lanes_equal(_: Any, x: Any, y: Any) -> Any:
+@operation(types.uint64)
+def lanes_equal(builder: Any, x: Any, y: Any) -> Any:
     """A number whose k-th bit says whether x == y in lane k."""
-    return types.uint64(vector, vector), lambda c, b, s, args: emit.lanes_where(b, "==", *args)
+    return emit.lanes_where(builder, "==", x, y)
 
 
 def list_false(places: np.ndarray, found: int, bits: int, first: int) -> int:
@@ -153,57 +131,41 @@ def list_false(places: np.ndarray, found: int, bits: int, first: int) -> int:
     return found + int(N_CLEAR[byte])
 
 
-@intrinsic
-def total(_: Any, x: Any) -> Any:
+@operation(types.float32)
+def total(builder: Any, x: Any) -> Any:
     """The sum of the lanes."""
-
-    def lower(c: Any, b: Any, s: Any, args: Any) -> Any:
-        value, half = args[0], LANES // 2
-        while half:
-            value = b.fadd(value, emit.shuffle(b, value, value, [k ^ half for k in range(LANES)]))
-            half //= 2
-        return b.extract_element(value, I32(0))
-
-    return types.float32(vector), lower
+    half = LANES // 2
+    while half:
+        x = builder.fadd(x, emit.shuffle(builder, x, x, [k ^ half for k in range(LANES)]))
+        half //= 2
+    return builder.extract_element(x, I32(0))
 
 
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
+@operation(types.void)
+def prefetch(builder: Any, array: Array, index: Any) -> None:
     """Start fetching array[index] into the cache."""
-
-    def lower(c: Any, b: Any, s: Any, args: Any) -> None:
-        address = b.bitcast(emit.address(c, b, s, args), emit.BYTE_POINTER)
-        emit.call(b, "llvm.prefetch.p0", ir.VoidType(), address, I32(0), I32(3), I32(1))
-
-    return types.void(array, index), lower
+    place = builder.bitcast(address(builder, array, index), emit.BYTE_POINTER)
+    emit.call(builder, "llvm.prefetch.p0", ir.VoidType(), place, I32(0), I32(3), I32(1))
 
 
 def _control_register(builder: Any, instruction: str, value: Any) -> Any:
     slot = builder.alloca(I32)
     builder.store(value, slot)
     if _X86:  # other processors take denormals at full speed
-        address = builder.bitcast(slot, emit.BYTE_POINTER)
-        emit.call(builder, f"llvm.x86.sse.{instruction}", ir.VoidType(), address)
+        place = builder.bitcast(slot, emit.BYTE_POINTER)
+        emit.call(builder, f"llvm.x86.sse.{instruction}", ir.VoidType(), place)
     return builder.load(slot)
 
 
-@intrinsic
-def flush_denormals(_: Any) -> Any:
+@operation(types.int32)
+def flush_denormals(builder: Any) -> Any:
     """Treat denormals as zero from here on, and return the mode to restore."""
-
-    def lower(c: Any, b: Any, s: Any, args: Any) -> Any:
-        mode = _control_register(b, "stmxcsr", I32(0))
-        _control_register(b, "ldmxcsr", b.or_(mode, I32(0x8040)))
-        return mode
-
-    return types.int32(), lower
+    mode = _control_register(builder, "stmxcsr", I32(0))
+    _control_register(builder, "ldmxcsr", builder.or_(mode, I32(0x8040)))
+    return mode
 
 
-@intrinsic
-def restore_mode(_: Any, mode: Any) -> Any:
+@operation(types.void, types.int32)
+def restore_mode(builder: Any, mode: Any) -> None:
     """Undo `flush_denormals`."""
-
-    def lower(c: Any, b: Any, s: Any, args: Any) -> None:
-        _control_register(b, "ldmxcsr", args[0])
-
-    return types.void(types.int32), lower
+    _control_register(builder, "ldmxcsr", mode)
