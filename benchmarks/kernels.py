@@ -14,6 +14,7 @@ from numba.extending import intrinsic
 
 from agents import DQN
 from agents.dqn.tuned import emit
+from agents.dqn.tuned.adam import fold
 from agents.dqn.tuned.agent import act, finish_update, remember
 from agents.dqn.tuned.backward import (
     claim_batch,
@@ -23,7 +24,6 @@ from agents.dqn.tuned.backward import (
     through_flipped,
     through_folded,
 )
-from agents.dqn.tuned.descent import fold
 from agents.dqn.tuned.forward import (
     add_flipped,
     apply_folded,

@@ -10,26 +10,10 @@ import numpy as np
 from agents.agent import Transition
 from agents.compiled_learner import CompiledLearner
 from agents.dqn.settings import DQNSettings
-from agents.dqn.tuned.backward import (
-    claim_batch,
-    draw_batch,
-    huber_loss,
-    into_rows,
-    into_tails,
-    through_flipped,
-    through_folded,
-)
-from agents.dqn.tuned.descent import fold, step_units
+from agents.dqn.tuned import backward, layout
+from agents.dqn.tuned.adam import fold, step_units
 from agents.dqn.tuned.forward import evaluate_claimed, greedy_action, release_slots, tabulate
-from agents.dqn.tuned.layout import (
-    AWAKE,
-    NO_SLOT,
-    TRANSITION,
-    Network,
-    allocate,
-    network_dtype,
-    parameters,
-)
+from agents.dqn.tuned.layout import AWAKE, NO_SLOT, TRANSITION, Network
 from agents.dqn.tuned.roles import REVIEW_EVERY, review_roles
 from agents.dqn.tuned.simd import flush_denormals, restore_mode
 from agents.exploration import epsilon, explore
@@ -66,13 +50,13 @@ def finish_update(net: Network) -> None:
 
 def update(net: Network, replay: np.ndarray) -> float:
     """One Double-DQN update on the drawn batch. Returns its loss."""
-    claim_batch(net, replay)
+    backward.claim_batch(net, replay)
     evaluate_claimed(net)
-    loss = huber_loss(net, replay)
-    through_flipped(net)
-    through_folded(net)
-    into_rows(net)
-    into_tails(net)
+    loss = backward.huber_loss(net, replay)
+    backward.through_flipped(net)
+    backward.through_folded(net)
+    backward.into_rows(net)
+    backward.into_tails(net)
     finish_update(net)
     fold(net)
     return loss
@@ -92,7 +76,7 @@ def act(
     """Explore, or take the best action. The coming update's batch starts to be fetched now."""
     net = memory.record[0]
     if net.periods + 1 >= settings.learning_starts:
-        draw_batch(net, memory.replay, memory.batches)
+        backward.draw_batch(net, memory.replay, memory.batches)
     start, end = settings.epsilon_start, settings.epsilon_end
     action = explore(epsilon(start, end, settings.epsilon_decay, period), len(net.folded), rng)
     return action if action >= 0 else int(greedy_action(net, state))
@@ -159,7 +143,7 @@ class TunedAgent(CompiledAgent):
         super().__init__(functions, settings, memory, rng, _padded_table)
         record, self._like = memory.record, weights
         self.record_type, self.while_training = record.dtype, denormals_flushed
-        for name, view in parameters(record[0], weights).items():
+        for name, view in layout.parameters(record[0], weights).items():
             view[...] = weights[name]
         record["role"], record["slot"] = AWAKE, NO_SLOT
         last_slot = record["hidden"].shape[1] - 1
@@ -178,7 +162,7 @@ class TunedAgent(CompiledAgent):
 
     def weights(self) -> dict[str, np.ndarray]:
         self.table()  # reading a row makes it catch up
-        views = parameters(self.memory.record[0], self._like)
+        views = layout.parameters(self.memory.record[0], self._like)
         return {name: view.copy() for name, view in views.items()}
 
 
@@ -189,8 +173,8 @@ def tuned_agents(
     if not is_enabled():
         raise InputError(f"NUMBA_DISABLE_JIT is set. {NO_PLAIN_FORM}")
     shape = (learner.n_states(market), learner.hidden, learner.n_actions(market))
-    records = allocate(network_dtype(*shape, learner.batch_size), count)
-    replays = allocate(TRANSITION, count * learner.replay_capacity).reshape(count, -1)
+    records = layout.allocate(layout.network_dtype(*shape, learner.batch_size), count)
+    replays = layout.allocate(TRANSITION, count * learner.replay_capacity).reshape(count, -1)
     agents = []
     for place in range(count):
         weights = learner.initial_weights(market, rngs.weights)

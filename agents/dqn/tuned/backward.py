@@ -2,23 +2,13 @@
 
 import numpy as np
 
-from agents.dqn.tuned.adam import M, V, W, clipped
+from agents.dqn.tuned import simd
+from agents.dqn.tuned.adam import clipped
 from agents.dqn.tuned.emit import GROUP, LANES
 from agents.dqn.tuned.forward import claim
-from agents.dqn.tuned.layout import LINEAR, SILENT, Network
+from agents.dqn.tuned.layout import LINEAR, SILENT, M, Network, V, W
 from agents.dqn.tuned.roles import wake
-from agents.dqn.tuned.simd import (
-    fma,
-    lanes_equal,
-    list_false,
-    load,
-    load_group,
-    prefetch,
-    splat,
-    store,
-    total,
-    where_positive,
-)
+from agents.dqn.tuned.simd import fma, load, splat, store, total, where_positive
 from agents.dqn.tuned.tiles import multiply_rows
 
 
@@ -27,7 +17,7 @@ def draw_batch(net: Network, replay: np.ndarray, rng: np.random.Generator) -> No
     stored = min(net.periods + 1, len(replay))
     for b in range(len(net.drawn)):
         net.drawn[b] = int(rng.random() * stored)
-        prefetch(replay, net.drawn[b])
+        simd.prefetch(replay, net.drawn[b])
 
 
 def claim_batch(net: Network, replay: np.ndarray) -> None:
@@ -62,7 +52,7 @@ def through_outputs(net: Network, slopes: np.ndarray, unit: int | np.uint32) -> 
     """slopes . w3: the slope at a unit's output, given one for each action."""
     weights, width, sums = net.units[unit, W], net.hidden.shape[1], splat(0)
     for a in range(0, len(net.folded), GROUP):
-        sums = fma(load_group(slopes, a), load_group(weights, width + a), sums)
+        sums = fma(simd.load_group(slopes, a), simd.load_group(weights, width + a), sums)
     return total(sums)
 
 
@@ -95,8 +85,8 @@ def list_slopes(net: Network) -> int:
     found, tail = 0, net.d_q.shape[1]
     for slot in range(net.n_learning):
         for a in range(0, len(net.folded), GROUP):
-            zero = lanes_equal(load_group(net.d_q[slot], a), splat(0))
-            found = list_false(net.sloped, found, zero, slot * tail + a)
+            zero = simd.lanes_equal(simd.load_group(net.d_q[slot], a), splat(0))
+            found = simd.list_false(net.sloped, found, zero, slot * tail + a)
     return found
 
 

@@ -9,22 +9,12 @@ import math
 
 import numpy as np
 
-from agents.dqn.tuned.adam import M, V, W, direction, idle_steps
+from agents.dqn.tuned import simd
+from agents.dqn.tuned.adam import direction, idle_steps
 from agents.dqn.tuned.emit import GROUP, LANES
-from agents.dqn.tuned.layout import MOST_ACTED, NO_SLOT, Network
+from agents.dqn.tuned.layout import MOST_ACTED, NO_SLOT, M, Network, V, W
 from agents.dqn.tuned.roles import certify, is_certified, margin
-from agents.dqn.tuned.simd import (
-    fma,
-    lanes_above,
-    larger,
-    list_false,
-    load,
-    load_group,
-    prefetch,
-    splat,
-    store,
-    total,
-)
+from agents.dqn.tuned.simd import fma, larger, load, splat, store, total
 from agents.dqn.tuned.tiles import multiply_rows
 
 USUALLY_WATCHED = 4  # copying at least this many makes the loop's end predictable
@@ -68,9 +58,9 @@ def read_row(net: Network, slot: int) -> None:
     drift = splat(0)
     following = net.state[slot + 1]
     for i in range(0, len(hidden), LANES):
-        prefetch(net.rows[following], 3 * i)
-        prefetch(net.rows[following], 3 * i + 2 * LANES)
-        prefetch(net.anchor[following], i)
+        simd.prefetch(net.rows[following], 3 * i)
+        simd.prefetch(net.rows[following], 3 * i + 2 * LANES)
+        simd.prefetch(net.anchor[following], i)
         weights = fma(rate, direction(row, i, epsilon), load(row[W], i))
         store(row[W], i, weights)
         store(row[M], i, load(row[M], i) * decay1)
@@ -138,8 +128,8 @@ def pick_best(net: Network) -> None:
         for action in range(1, len(net.folded)):
             highest = max(highest, q[action])
         for a in range(0, len(net.folded), GROUP):
-            beaten = lanes_above(splat(highest), load_group(q, a))
-            found = list_false(net.unbeaten, found, beaten, a)
+            beaten = simd.lanes_above(splat(highest), simd.load_group(q, a))
+            found = simd.list_false(net.unbeaten, found, beaten, a)
         net.best[slot] = np.int32(net.unbeaten[0])
 
 

@@ -9,10 +9,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from agents.dqn.tuned.adam import W
 from agents.dqn.tuned.emit import LANES
 from agents.dqn.tuned.tiles import AT_ONCE
 
+W, M, V = 0, 1, 2  # the rows of a parameter block: weights and the two moments
 ROLES = 3
 SILENT, AWAKE, LINEAR = range(ROLES)
 """Roles of a second-layer unit: off and no longer moving; mostly off; mostly on."""
@@ -105,12 +105,12 @@ def network_dtype(states: int, hidden: tuple[int, ...], actions: int, batch: int
     reals = ("learning_rate", "discount", "clip", "huber")
     formats: list[Any] = [*fields.values(), *["i8"] * len(counts), *["f8"] * len(reals)]
     sizes = [np.dtype(kind).itemsize for kind in formats]
-    ends = np.cumsum([size if size == 8 else -(-size // CACHE_LINE) * CACHE_LINE for size in sizes])
+    ends = np.cumsum([size if size == 8 else _padded(size, CACHE_LINE) for size in sizes])
     layout: Any = {
         "names": [*fields, *counts, *reals],
         "formats": formats,
         "offsets": [0, *ends[:-1].tolist()],
-        "itemsize": -(-int(ends[-1]) // CACHE_LINE) * CACHE_LINE,
+        "itemsize": _padded(int(ends[-1]), CACHE_LINE),
     }
     return np.dtype(layout)
 

@@ -23,19 +23,11 @@ import math
 
 import numpy as np
 
-from agents.dqn.tuned.adam import BETA2, M, V, W
+from agents.dqn.tuned import simd
+from agents.dqn.tuned.adam import BETA2
 from agents.dqn.tuned.emit import GROUP, LANES
-from agents.dqn.tuned.layout import AWAKE, LINEAR, ROLES, SILENT, Network
-from agents.dqn.tuned.simd import (
-    fma,
-    lanes_above,
-    list_false,
-    load,
-    splat,
-    store,
-    total,
-    where_positive,
-)
+from agents.dqn.tuned.layout import AWAKE, LINEAR, ROLES, SILENT, M, Network, V, W
+from agents.dqn.tuned.simd import fma, load, splat, store, total, where_positive
 
 # By role. Neither changes a result: a unit that keeps to its role adds nothing to Q.
 NEAR = (0.002, 0.015, 0.02)  # units nearer to zero than this are watched
@@ -89,9 +81,9 @@ def doubtful_units(net: Network, state: int, drift: float) -> int:
         worn = worn + where_positive(load(net.has_role[LINEAR], i), linear)
         left = load(margins, i) - worn
         store(margins, i, left)
-        safe = lanes_above(left, load(net.renew, i))
+        safe = simd.lanes_above(left, load(net.renew, i))
         for lane in range(0, LANES, GROUP):
-            found = list_false(net.doubtful, found, safe >> lane, i + lane)
+            found = simd.list_false(net.doubtful, found, safe >> lane, i + lane)
     return found
 
 
