@@ -29,7 +29,7 @@ def test_a_digest_follows_the_instructions_behind_a_vector_operation(monkeypatch
 
     before = snapshot(adam.absorb).digest
     assert before is not None
-    monkeypatch.setattr(emit, "fma", emit.shuffle)
+    monkeypatch.setattr(emit, "call", emit.shuffle)
     assert snapshot(adam.absorb).digest not in (before, None)
 
 
