@@ -24,7 +24,7 @@ from agents.agent import Diverged
 from agents.extras import MissingExtra
 from bertrand_env import InputError
 from bertrand_env.settings import MarketWarning
-from bertrand_env.usercode.plugins import load_plugin
+from bertrand_env.usercode.loading import load_plugin
 from bertrand_lab.cli.output import Command, note, warn
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130

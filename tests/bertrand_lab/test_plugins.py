@@ -14,7 +14,7 @@ from bertrand_env import InputError, Market, Seller, make_seller
 from bertrand_env.sellers import named
 from bertrand_env.sellers.policy import policy_of_seats
 from bertrand_env.sellers.seat_policy import SeatPolicy
-from bertrand_env.usercode.plugins import load_plugin
+from bertrand_env.usercode.loading import load_plugin
 from bertrand_lab import Study, run_study
 from bertrand_lab.studies.cell import make_cell
 

@@ -16,7 +16,7 @@ import pytest
 import registry
 from agents import Learner, QLearning
 from bertrand_env import Policy, load_policy
-from bertrand_env.usercode.plugins import load_plugin
+from bertrand_env.usercode.loading import load_plugin
 from bertrand_lab import Study, load_results, load_study, plan_study, run_study
 
 pytestmark = pytest.mark.slow
