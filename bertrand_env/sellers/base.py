@@ -8,8 +8,8 @@ import numpy as np
 from bertrand_env.market.market import Market
 from bertrand_env.market.view import View
 from bertrand_env.rules.arrays import Counters, History, Values
-from bertrand_env.sellers.copying import deep_copy
 from bertrand_env.settings import InputError, check_float, check_int, check_type
+from bertrand_env.usercode.copying import deep_copy
 
 Params = int | np.ndarray | tuple[Any, ...]
 """The numbers that a seller's rule reads: whatever compiled code can take."""

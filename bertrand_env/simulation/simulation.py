@@ -13,7 +13,6 @@ from bertrand_env.market.market import Market
 from bertrand_env.randomness import Streams
 from bertrand_env.rules.period import HOLDER, Allocate
 from bertrand_env.sellers.base import Params, Seller, checked_post, shared_models
-from bertrand_env.sellers.copying import deep_copy
 from bertrand_env.sellers.table import TableParams, TableSeller
 from bertrand_env.simulation.batch import (
     Batch,
@@ -23,6 +22,7 @@ from bertrand_env.simulation.batch import (
     empty_outcomes,
     settle,
 )
+from bertrand_env.usercode.copying import deep_copy
 from bertrand_env.usercode.time_limit import watched
 
 FREE = -1

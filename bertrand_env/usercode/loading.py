@@ -22,7 +22,7 @@ from typing import Any
 import cloudpickle
 
 from bertrand_env.settings import InputError
-from bertrand_env.usercode.module_copy import copy_modules, members_of
+from bertrand_env.usercode.copying import copy_modules, members_of
 from bertrand_env.usercode.neighbours import digest_of, find_helpers, helper_file, with_parents
 from bertrand_env.usercode.places import line_in, stack_of
 

@@ -1,18 +1,53 @@
-"""Deep copies of modules. `copy.deepcopy` alone would share their functions and classes."""
+"""Deep copies of what `copy.deepcopy` alone would refuse or share: trained models, and modules."""
 
 import abc
+import contextlib
 import copy
+import functools
 import gc
 import random
-from collections.abc import Collection
+import sys
+from collections.abc import Collection, Iterable
 from types import CellType, FunctionType, GetSetDescriptorType, MemberDescriptorType, ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+_T = TypeVar("_T")
 METHOD_WRAPPERS = (property, staticmethod, classmethod)
 FUNCTION_STATE = ("__defaults__", "__kwdefaults__", "__dict__")
 MADE_WITH_A_CLASS = (GetSetDescriptorType, MemberDescriptorType, type(vars(abc.ABC)["_abc_impl"]))
+
+
+def deep_copy(value: _T, shared: Iterable[object] = (), memo: dict[int, Any] | None = None) -> _T:
+    """Return a deep copy of `value`, which shares the standard streams and the `shared` objects.
+
+    `memo` is that of `copy.deepcopy`: it maps the id of each original to its copy.
+    """
+    memo = {} if memo is None else memo
+    memo |= {id(each): each for each in (sys.stdin, sys.stdout, sys.stderr, *shared)}
+    with _detaching_tensors():
+        return copy.deepcopy(value, memo)
+
+
+def _detaching_tensors() -> contextlib.AbstractContextManager[object]:
+    """Let torch copy a computed tensor, such as a model's last output, without its graph."""
+    return _detaching_mode()() if sys.modules.get("torch") else contextlib.nullcontext()
+
+
+@functools.cache
+def _detaching_mode() -> Any:
+    import torch
+
+    class Detaching(torch.overrides.TorchFunctionMode):
+        def __torch_function__(
+            self, func: Any, types: Any, args: Any = (), kwargs: Any = None
+        ) -> Any:
+            if func is torch.Tensor.__deepcopy__ and not args[0].is_leaf:
+                return args[0].detach().clone()
+            return func(*args, **(kwargs or {}))
+
+    return Detaching
 
 
 def members_of(owner: type | ModuleType) -> dict[str, Any]:
