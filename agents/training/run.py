@@ -16,7 +16,7 @@ from agents.training.loop import training_loop
 from agents.training.schedule import NEVER, Schedule
 from bertrand_env import InputError, Market, Policy
 from bertrand_env._jit import compiling
-from bertrand_env._jit.errors import CompileError
+from bertrand_env._jit.compiling import CompileError
 from bertrand_env._jit.snapshot import is_ours
 from bertrand_env._jit.support import is_enabled
 from bertrand_env.market.view import flat_history, view_rules

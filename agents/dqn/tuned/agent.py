@@ -19,8 +19,7 @@ from agents.dqn.tuned.simd import flush_denormals, restore_mode
 from agents.exploration import epsilon, explore
 from agents.training.agent_adapter import CompiledAgent
 from bertrand_env import InputError, Market
-from bertrand_env._jit.compiling import compiled, specialise
-from bertrand_env._jit.errors import CompileError
+from bertrand_env._jit.compiling import CompileError, compiled, specialise
 from bertrand_env._jit.support import is_enabled
 from bertrand_env.named_values import NamedValues, named_values
 from bertrand_env.randomness import Streams
