@@ -10,9 +10,8 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from bertrand_env.envs.options import NotPlaying, Options, history_option
-from bertrand_env.envs.seeding import Seeded
 from bertrand_env.market.view import check_size, checked_histories, flat_history
-from bertrand_env.randomness import streams
+from bertrand_env.randomness import Seeded, streams
 from bertrand_env.rules.period import HOLDER, observed_profit
 from bertrand_env.rules.stage import NOBODY
 from bertrand_env.rules.strategic import HISTORY

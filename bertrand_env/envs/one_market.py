@@ -9,8 +9,8 @@ import numpy as np
 
 from bertrand_env.envs.options import NotPlaying, Options, checked_render_mode, history_option
 from bertrand_env.envs.rendering import Frame, Screen
-from bertrand_env.envs.seeding import Seeded
 from bertrand_env.market.view import checked_history, flat_history
+from bertrand_env.randomness import Seeded
 from bertrand_env.rules.period import HOLDER, draw_history
 from bertrand_env.rules.stage import NOBODY
 from bertrand_env.sellers.base import Seller
