@@ -13,13 +13,13 @@ from bertrand_env.market.equilibrium import (
     search_monopoly,
     search_nash,
 )
-from bertrand_env.market.tabulation import DemandTable
 from bertrand_env.rules.demand import sell_spot
 from bertrand_env.rules.stage import (
     EVERYONE,
     HOMOGENEOUS,
     LINEAR,
     LOGIT,
+    TABULATED,
     UNIT,
     Stage,
     empty_sales,
@@ -49,7 +49,7 @@ class Spot(NamedTuple):
 def spot_at(stage: Stage, prices: Sequence[float]) -> Spot:
     """Trade once at `prices`, one for each seller. They stand in for the stage's grid."""
     prices, seats = tuple(prices), range(len(prices))
-    table = stage.table.on(prices) if isinstance(stage.table, DemandTable) else stage.table
+    table = stage.table.on(prices) if stage.form == TABULATED else stage.table
     stage = stage._replace(prices=prices, table=table)
     sales = empty_sales(len(prices), expected=True)
     sell_spot(stage, seats, sales, 1.0, EVERYONE)

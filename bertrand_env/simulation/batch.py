@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from bertrand_env._jit.compiling import Loop, version_of
 from bertrand_env._jit.snapshot import is_ours
 from bertrand_env._jit.support import log
+from bertrand_env.market.function_demand import DemandTable
 from bertrand_env.market.market import Market
-from bertrand_env.market.tabulation import DemandTable
 from bertrand_env.named_values import NamedValues
 from bertrand_env.rules.period import (
     Allocate,

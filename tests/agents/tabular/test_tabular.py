@@ -149,7 +149,7 @@ def test_first_values_can_be_drawn_from_a_range():
 
 @pytest.mark.slow
 def test_a_demand_too_large_to_tabulate_trains_uncompiled_to_the_same_tables(monkeypatch, caplog):
-    from bertrand_env.market import tabulation
+    from bertrand_env.market import function_demand
 
     def logit(prices):
         weights = np.exp((2 - prices) / 0.25)
@@ -157,7 +157,7 @@ def test_a_demand_too_large_to_tabulate_trains_uncompiled_to_the_same_tables(mon
 
     learner = QLearning(steps=2000)
     built_in, tabulated = learner.train(Market(), 1), learner.train(Market(demand=logit), 1)
-    monkeypatch.setattr(tabulation, "MAX_ROWS", 10)
+    monkeypatch.setattr(function_demand, "MAX_ROWS", 10)
     called = learner.train(Market(demand=lambda prices: logit(prices)), 1)
     assert "plain Python" in caplog.text
     np.testing.assert_allclose(tabulated.q, built_in.q, rtol=1e-12)
