@@ -9,7 +9,7 @@ from bertrand_env.market.market import Market
 from bertrand_env.market.view import View
 from bertrand_env.rules.arrays import Counters, History
 from bertrand_env.rules.strategic import HISTORY, rival_index
-from bertrand_env.sellers.base import RuleSeller, Traits, overrides
+from bertrand_env.sellers.base import RuleSeller, Traits
 from bertrand_env.settings import InputError, check_int, check_list
 
 
@@ -17,19 +17,19 @@ def _on_grid(name: str, index: int, market: Market) -> int:
     return check_int(name, index, 0, market.n_prices - 1)
 
 
-def _memoryless(traits: Traits, seller: RuleSeller, base: type) -> Traits:
-    """Add that a price follows from the last prices alone, if the rule is still that of `base`."""
-    if traits.rule is None or overrides(seller, base, "rule"):
-        return traits
-    return traits._replace(random=False, remembers=False, view=View("prices", 1, "absolute"))
-
-
-class Match(RuleSeller):
-    """Posts the rival's last price."""
+class _Memoryless(RuleSeller):
+    """A seller whose price follows from the last prices alone, unless a subclass changes that."""
 
     @property
     def traits(self) -> Traits:
-        return _memoryless(super().traits, self, Match)
+        traits = super().traits
+        if traits.rule is None or type(self).rule not in (Match.rule, Nash.rule):
+            return traits
+        return traits._replace(random=False, remembers=False, view=View("prices", 1, "absolute"))
+
+
+class Match(_Memoryless):
+    """Posts the rival's last price."""
 
     @staticmethod
     def rule(
@@ -71,12 +71,8 @@ class Hold(RuleSeller):
         return int(terms[memory[0] - 1])
 
 
-class Nash(RuleSeller):
+class Nash(_Memoryless):
     """Posts the grid price nearest its one-shot Nash price."""
-
-    @property
-    def traits(self) -> Traits:
-        return _memoryless(super().traits, self, Nash)
 
     def terms(self, market: Market, seat: int) -> int:
         return market.nearest_index(market.nash.prices[seat])
