@@ -91,9 +91,8 @@ def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray
     data = io.BytesIO(archive.read(member))  # reading it whole checks its CRC
     formats = np.lib.format
     first = formats.read_magic(data) == (1, 0)
-    shape, _, dtype = (formats.read_array_header_1_0 if first else formats.read_array_header_2_0)(
-        data
-    )
+    read_header = formats.read_array_header_1_0 if first else formats.read_array_header_2_0
+    shape, _, dtype = read_header(data)
     if dtype.hasobject:
         raise ValueError(f"{member.filename} holds pickled objects, which are never loaded")
     if math.prod(shape) * dtype.itemsize > member.file_size:

@@ -111,9 +111,8 @@ def nash_markups(values: tuple[float, ...]) -> tuple[float, ...]:
 
     def log_odds(level: float) -> float:
         low, high = min(level, 0.0) - 3, math.log(max(level, 0.0) + 3)
-        return float(
-            brentq(lambda y: log_expit(y) + 1 + math.exp(y) - level, low, high, xtol=1e-14)
-        )
+        root = brentq(lambda y: log_expit(y) + 1 + math.exp(y) - level, low, high, xtol=1e-14)
+        return float(root)
 
     def excess(t: float) -> float:
         return math.exp(t) + sum(float(expit(log_odds(v + t))) for v in values) - 1

@@ -110,6 +110,7 @@ class FunctionDemand(Demand):
     function: Callable[..., Any]
     surplus: Callable[..., Any] | None
     name: ClassVar[str]
+    _take_shock: tuple[bool, bool]
 
     def __init__(
         self,
@@ -121,8 +122,8 @@ class FunctionDemand(Demand):
             if not callable(given) or isinstance(given, type):
                 raise InputError(f"a demand must be a function of prices; got {given!r}")
         name = name or getattr(function, "__name__", "custom")
-        vars(self).update(function=function, surplus=surplus, name=name)
-        vars(self)["_takes_shock"] = [_takes_shock(function), _takes_shock(surplus)]
+        takes_shock = (_takes_shock(function), _takes_shock(surplus))
+        vars(self).update(function=function, surplus=surplus, name=name, _take_shock=takes_shock)
 
     def __repr__(self) -> str:
         return f"FunctionDemand({self.name!r})"
@@ -158,10 +159,8 @@ class FunctionDemand(Demand):
         price = stage.prices[-1]
         for _ in range(10):
             further = 2 * price - min(stage.costs)
-            if (
-                profits(np.full(n_sellers, further)).sum()
-                <= profits(np.full(n_sellers, price)).sum()
-            ):
+            now, then = (profits(np.full(n_sellers, each)).sum() for each in (price, further))
+            if then <= now:
                 break
             price = further
         return further
@@ -196,15 +195,11 @@ class FunctionDemand(Demand):
 
     def _answer(self, prices: Sequence[float], shock: float) -> tuple[float, ...]:
         """Each seller's quantity and then the surplus, checked."""
-        shocked, surplus_shocked = (
-            {"shock": shock} if t else {} for t in vars(self)["_takes_shock"]
-        )
+        for_function, for_surplus = ({"shock": shock} if each else {} for each in self._take_shock)
         try:
-            answer = self.function(np.array(prices), **shocked)
-            surplus = (
-                self.surplus(np.array(prices), **surplus_shocked) if self.surplus else math.nan
-            )
-            surplus = float(surplus)
+            answer, surplus = self.function(np.array(prices), **for_function), math.nan
+            if self.surplus:
+                surplus = float(self.surplus(np.array(prices), **for_surplus))
         except Exception as error:
             raise InputError(
                 f"the demand {self.name!r} fails at {place_of(error)} for the prices "
