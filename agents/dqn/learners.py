@@ -1,6 +1,6 @@
 """The paper's DQN as a learner: on the tuned kernels, and in readable PyTorch."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
@@ -74,26 +74,17 @@ class TorchDQN(DQNSettings):
 
     def agent(self, market: Market, seat: int, rng: np.random.Generator) -> Agent:
         """Make a DQN for one seat, which draws all its random numbers from `rng`."""
-        return self._agent(market, self.initial_weights(market, rng), rng, rng)
+        return self._agent(market, Streams(*[rng] * len(Streams._fields)))
 
     def agents(self, market: Market, chance: Streams) -> list[Agent]:
         """Make a DQN for every seat. They use the generators in `chance` as the tuned ones do."""
-        weights = [self.initial_weights(market, chance.weights) for _ in range(market.n_sellers)]
-        return [self._agent(market, each, chance.exploration, chance.replay) for each in weights]
+        return [self._agent(market, chance) for _ in range(market.n_sellers)]
 
-    def _agent(
-        self,
-        market: Market,
-        weights: dict[str, np.ndarray],
-        exploration: np.random.Generator,
-        replay: np.random.Generator,
-    ) -> Agent:
-        readable = require("agents.dqn.readable", "torch")
+    def _agent(self, market: Market, rngs: Streams) -> Agent:
+        make: Callable[..., Agent] = require("agents.dqn.readable", "torch").DQNAgent
+        weights = self.initial_weights(market, rngs.weights)
         round_length = periods_per_choice(market)
-        agent: Agent = readable.DQNAgent(
-            self, weights, exploration, replay, self.device, round_length
-        )
-        return agent
+        return make(self, weights, rngs.exploration, rngs.replay, self.device, round_length)
 
 
 def load_network(policy: Policy, seat: int) -> "nn.Sequential":
