@@ -1,5 +1,6 @@
 """Showing an episode as text, as an image, or in a window. Matplotlib loads on first use."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -91,14 +92,18 @@ class Screen:
             plt.close(self._figure)
         self._figure = None
 
+    @functools.cached_property
+    def _decimals(self) -> int:
+        return price_decimals(self.market)
+
     def _words(self, frame: Frame) -> list[str]:
-        market, outcome, decimals = self.market, frame.outcome, price_decimals(self.market)
+        market, outcome = self.market, frame.outcome
         owner = "nobody" if outcome.favoured == NOBODY else f"seller_{outcome.favoured}"
         lines = [
             f"period {frame.period}: realized price {outcome.realized_price:.3f}, book: {owner}"
         ]
         for seat, view in enumerate(self.views):
-            price = f"{market.prices[outcome.posted[seat]]:.{decimals}f}"
+            price = f"{market.prices[outcome.posted[seat]]:.{self._decimals}f}"
             seen = view.describe_state(market, frame.states[seat])
             if not frame.actions:
                 lines += [f"seller_{seat} sees {seen}", f"    starts at {price}"]
@@ -116,8 +121,8 @@ class Screen:
 
     def _chart(self, frames: Sequence[Frame]) -> list[str]:
         """A column a period. A digit is that seller's price, and * is several sellers'."""
-        market, decimals = self.market, price_decimals(self.market)
-        levels = np.linspace(market.prices[0], market.prices[-1], TEXT_ROWS)
+        market = self.market
+        levels = np.linspace(market.prices[0], market.prices[-1], min(TEXT_ROWS, market.n_prices))
         if market.n_prices <= TEXT_ROWS:
             levels = np.array(market.prices)
 
@@ -130,7 +135,7 @@ class Screen:
             rows = [row_of(market.prices[index]) for index in frame.outcome.posted]
             for seat, row in enumerate(rows):
                 cells[row][column] = "*" if rows.count(row) > 1 else str(seat)
-        labels = [f"{level:.{decimals}f}" for level in levels]
+        labels = [f"{level:.{self._decimals}f}" for level in levels]
         width = max(5, *map(len, labels))
         lines = [
             f"{labels[row]:>{width}} |{''.join(cells[row])} {names.get(row, '')}".rstrip()

@@ -49,7 +49,8 @@ class Spot(NamedTuple):
 def spot_at(stage: Stage, prices: Sequence[float]) -> Spot:
     """Trade once at `prices`, one for each seller. They stand in for the stage's grid."""
     prices, seats = tuple(prices), range(len(prices))
-    table = stage.table.on(prices) if stage.form == TABULATED else stage.table
+    table: Any = stage.table  # a user's demand has a `DemandTable`
+    table = table.on(prices) if stage.form == TABULATED else table
     stage = stage._replace(prices=prices, table=table)
     sales = empty_sales(len(prices), expected=True)
     sell_spot(stage, seats, sales, 1.0, EVERYONE)
