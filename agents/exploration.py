@@ -15,6 +15,11 @@ def uniform_action(probability: float, n_actions: int, draw: float) -> int:
     return min(int(draw / probability * n_actions), n_actions - 1) if draw < probability else -1
 
 
+def explore(probability: float, n_actions: int, rng: np.random.Generator) -> int:
+    """A uniform action with probability `probability`, and otherwise -1."""
+    return uniform_action(probability, n_actions, rng.random())
+
+
 def boltzmann(
     values: np.ndarray, best: int, temperature: float, weights: np.ndarray, draw: float
 ) -> int:

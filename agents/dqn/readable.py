@@ -10,7 +10,7 @@ from torch.nn import functional
 
 from agents.agent import Agent, Transition
 from agents.dqn.settings import DQNSettings
-from agents.exploration import epsilon, uniform_action
+from agents.exploration import epsilon, explore
 from bertrand_env import InputError
 
 
@@ -64,7 +64,7 @@ class DQNAgent(Agent):
         settings, period = self.settings, self.choices * self.round_length
         start, end = settings.epsilon_start, settings.epsilon_end
         probability = epsilon(start, end, settings.epsilon_decay, period)
-        action = uniform_action(probability, self.n_actions, self.exploration.random())
+        action = explore(probability, self.n_actions, self.exploration)
         if action >= 0:
             return action
         with torch.no_grad():

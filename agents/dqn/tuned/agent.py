@@ -16,7 +16,7 @@ from agents.dqn.tuned.forward import evaluate_claimed, greedy_action, release_sl
 from agents.dqn.tuned.layout import AWAKE, NO_SLOT, TRANSITION, Network
 from agents.dqn.tuned.roles import REVIEW_EVERY, review_roles
 from agents.dqn.tuned.simd import flush_denormals, restore_mode
-from agents.exploration import epsilon, uniform_action
+from agents.exploration import epsilon, explore
 from agents.training.agent_adapter import CompiledAgent
 from bertrand_env import InputError, Market
 from bertrand_env._jit.compiling import CompileError, compiled, specialise
@@ -77,8 +77,7 @@ def act(
     if net.periods + 1 >= settings.learning_starts:
         backward.draw_batch(net, memory.replay, memory.batches)
     start, end = settings.epsilon_start, settings.epsilon_end
-    probability = epsilon(start, end, settings.epsilon_decay, period)
-    action = uniform_action(probability, len(net.folded), rng.random())
+    action = explore(epsilon(start, end, settings.epsilon_decay, period), len(net.folded), rng)
     return action if action >= 0 else int(greedy_action(net, state))
 
 

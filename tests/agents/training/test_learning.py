@@ -91,7 +91,7 @@ def test_q_values_start_at_the_profit_against_a_uniform_rival():
 
 
 def test_compiled_q_learning_is_the_textbook_rule_and_stops_when_stable():
-    from agents.exploration import uniform_action
+    from agents.exploration import explore
     from bertrand_env.randomness import streams
 
     learner, rngs = QLearning(epsilon_decay=500, stable_periods=400, start="midpoint"), streams(2)
@@ -99,7 +99,7 @@ def test_compiled_q_learning_is_the_textbook_rule_and_stops_when_stable():
     while stable < 400:
         rows = [q[0][last[0], last[1]], q[1][last[1], last[0]]]
         greedy = [row.argmax() for row in rows]
-        drawn = [uniform_action(np.exp(-t / 500), 15, rngs.exploration.random()) for _ in rows]
+        drawn = [explore(np.exp(-t / 500), 15, rngs.exploration) for _ in rows]
         last = [best if draw < 0 else draw for best, draw in zip(greedy, drawn, strict=True)]
         profits = MARKET.spot([MARKET.prices[k] for k in last]).profits
         for i, row in enumerate(rows):
