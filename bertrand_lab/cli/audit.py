@@ -2,21 +2,18 @@
 
 import dataclasses
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import tyro
 
-from bertrand_env import InputError, Market, make_seller
+from bertrand_env import InputError, Market, Seller, make_seller
 from bertrand_env.files import check_writable
 from bertrand_env.sellers import Exploring
 from bertrand_env.settings import check_float
 from bertrand_lab.cli.flags import MarketFlags, market_with
 from bertrand_lab.cli.output import Command
-
-if TYPE_CHECKING:
-    from bertrand_lab.audit import Transcript
 
 TERMS = (
     "Regret is the profit a round that a seller would have gained by swapping its prices for "
@@ -59,7 +56,21 @@ class Audit(Command):
         market = market_with(self.market, Market().with_mechanism(None))
         if self.write:
             check_writable(self.write)
-        logs, cautions = self._read(self.transcript) if self.transcript else self._play(market)
+        if self.transcript:
+            with warnings.catch_warnings(record=True, action="always", category=UserWarning) as got:
+                logs = audit.read_transcripts(self.transcript, self.encoding)
+            cautions = [*(str(warning.message) for warning in got), *self._about_the_flags()]
+        else:
+            names = ("fictitious_play",) if self.sellers is None else self.sellers
+            names = names * market.n_sellers if len(names) == 1 else names
+            rounds = 5000 if self.rounds is None else self.rounds
+            seed = 1 if self.seed is None else self.seed
+            logs = audit.record(self._make_sellers(names, market), rounds, market, seed)
+            cautions = [
+                f"seller_{i} ({name}) reports no probabilities and is not audited; add --explore."
+                for i, name in enumerate(names)
+                if f"seller_{i}" not in logs
+            ]
         if self.write:
             audit.write_transcripts(self.write, logs)
         costs = {f"seller_{seat}": cost for seat, cost in enumerate(market.costs)}
@@ -85,38 +96,18 @@ class Audit(Command):
             *(f"Warning: {caution}" for caution in cautions),
         )
 
-    def _read(self, path: Path) -> tuple[dict[str, "Transcript"], list[str]]:
-        """The file's transcripts, and what their reader should be warned of."""
-        from bertrand_lab import audit
-
-        with warnings.catch_warnings(record=True) as heard:
-            warnings.simplefilter("always", UserWarning)
-            logs = audit.read_transcripts(path, self.encoding)
-        cautions = [str(warning.message) for warning in heard]
+    def _about_the_flags(self) -> Iterator[str]:
+        """Yield a warning for each flag that a transcript ignores or lacks."""
         for flag in ("sellers", "explore", "rounds", "seed"):
             if getattr(self, flag) is not None:
-                cautions.append(f"--{flag} is for fresh play, and has no effect on a transcript.")
+                yield f"--{flag} is for fresh play, and has no effect on a transcript."
         if not self.cost:
-            cautions.append(
-                "No --cost was given, so the market's is assumed; the verdict depends on it."
-            )
-        return logs, cautions
+            yield "No --cost was given, so the market's is assumed; the verdict depends on it."
 
-    def _play(self, market: Market) -> tuple[dict[str, "Transcript"], list[str]]:
-        """Fresh transcripts, and a warning for each seller that has none."""
-        from bertrand_lab import audit
-
+    def _make_sellers(self, names: tuple[str, ...], market: Market) -> list[Seller]:
+        """Return the sellers for fresh play, made to explore if that was asked for."""
         if self.encoding:
             raise InputError("--encoding is that of a transcript; name the file to read")
-        names = ("fictitious_play",) if self.sellers is None else self.sellers
-        names = names * market.n_sellers if len(names) == 1 else names
         sellers = [make_seller(name, market, seat) for seat, name in enumerate(names)]
-        if epsilon := check_float("explore", self.explore or 0, 0, 1):
-            sellers = [Exploring(seller, epsilon) for seller in sellers]
-        rounds = 5000 if self.rounds is None else self.rounds
-        logs = audit.record(sellers, rounds, market, 1 if self.seed is None else self.seed)
-        return logs, [
-            f"seller_{seat} ({name}) reports no probabilities and is not audited; add --explore."
-            for seat, name in enumerate(names)
-            if f"seller_{seat}" not in logs
-        ]
+        epsilon = check_float("explore", self.explore or 0, 0, 1)
+        return [Exploring(seller, epsilon) for seller in sellers] if epsilon else sellers
