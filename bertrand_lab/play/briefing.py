@@ -52,32 +52,22 @@ def rules(market: Market) -> list[str]:
     return sentences
 
 
-def terms(market: Market) -> list[tuple[str, str]]:
+def terms(market: Market) -> dict[str, str]:
     """Each term that the page uses, with its meaning in this market's figures."""
     nash, monopoly, book = market.nash, market.monopoly, book_of(market)
     cut = _money(market, book.qualifying_steps * market.step)
-    return [
-        (
-            "Nash price",
-            f"where competition leads: neither seller gains by moving alone. Yours is "
-            f"{_money(market, nash.prices[STUDENT])}, which earns {nash.profits[STUDENT]:.3f} a "
-            "period.",
-        ),
-        (
-            "Monopoly price",
-            f"what a cartel would choose, since it earns the two of you the most. Yours is "
-            f"{_money(market, monopoly.prices[STUDENT])}, which earns "
-            f"{monopoly.profits[STUDENT]:.3f} if the rival goes along. Each is tempted to "
-            "undercut.",
-        ),
-        (
-            "Order book",
-            f"a remedy for collusion. A seller who posts at least {cut} below the average price of "
-            f"the last {book.reference_window} periods wins the book: {book.book_share:.0%} of "
-            f"buyers stay with it at that price for {book.book_duration} periods, whatever the "
-            "other does.",
-        ),
-    ]
+    return {
+        "Nash price": "where competition leads: neither seller gains by moving alone. Yours is "
+        f"{_money(market, nash.prices[STUDENT])}, which earns {nash.profits[STUDENT]:.3f} a "
+        "period.",
+        "Monopoly price": "what a cartel would choose, since it earns the two of you the most. "
+        f"Yours is {_money(market, monopoly.prices[STUDENT])}, which earns "
+        f"{monopoly.profits[STUDENT]:.3f} if the rival goes along. Each is tempted to undercut.",
+        "Order book": f"a remedy for collusion. A seller who posts at least {cut} below the "
+        f"average price of the last {book.reference_window} periods wins the book: "
+        f"{book.book_share:.0%} of buyers stay with it at that price for {book.book_duration} "
+        "periods, whatever the other does.",
+    }
 
 
 def move_notes(market: Market) -> str:

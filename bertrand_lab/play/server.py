@@ -78,7 +78,7 @@ def create_app(market: Market, policies: Sequence[Path] = ()) -> flask.Flask:
             "rival_notes": briefing.RIVAL_NOTES,
             "order_book": market.mechanism.name == OrderBook.name,
             "rules": briefing.rules(market),
-            "terms": briefing.terms(market),
+            "terms": list(briefing.terms(market).items()),
             "move_notes": briefing.move_notes(market),
         }
 
