@@ -16,6 +16,7 @@ from bertrand_lab.wording.caveats import Convergence, long_run_warning
 from bertrand_lab.wording.names import capital, counted, remedy_name
 
 FEW_PAIRS = 20
+_shipped_design = functools.cache(shipped_results)  # so that its runs are played once
 
 
 @dataclass(frozen=True)
@@ -197,16 +198,13 @@ class Placement:
 
     def _place(self) -> str:
         difference, others = self.fresh["difference"].mean(), self.shipped["difference"]
-        if len(self.fresh) > 1:
-            return (
-                f"Your {len(self.fresh)} fresh pairs differ by {difference:+.4f} on average. "
-                f"Single shipped pairs range from {others.min():+.4f} to {others.max():+.4f}."
-            )
+        span = f"pairs range from {others.min():+.4f} to {others.max():+.4f}"
+        if (pairs := len(self.fresh)) > 1:
+            yours = f"Your {pairs} fresh pairs differ by {difference:+.4f} on average."
+            return f"{yours} Single shipped {span}."
         below = int((others.round(9) < round(difference, 9)).sum())
-        return (
-            f"Your fresh pair differs by {difference:+.4f}. Shipped pairs range from "
-            f"{others.min():+.4f} to {others.max():+.4f}, and {below} of them lie below yours."
-        )
+        yours = f"Your fresh pair differs by {difference:+.4f}."
+        return f"{yours} Shipped {span}, and {below} of them lie below yours."
 
     def _repeats(self) -> list[str]:
         """A run depends only on its settings and seed, so a fresh pair may be a shipped one."""
@@ -224,15 +222,9 @@ class Placement:
 def among_shipped(results: Results) -> Placement | None:
     """Place a study among the shipped pairs, if it is one of their designs with fewer seeds."""
     keys = {entry.key for entry in results.stored.entries.values()}
-    for shipped in _shipped_designs():
+    for shipped in map(_shipped_design, ("symmetric", "heterogeneous")):
         if keys == {entry.key for entry in shipped.stored.entries.values()}:
             cells_by_seed = results.prices()["seed"].value_counts()
             if 0 < (cells_by_seed == 2).sum() < len(shipped.stored.entry("baseline").seeds):
                 return Placement(results, shipped)
     return None
-
-
-@functools.cache
-def _shipped_designs() -> list[Results]:
-    """Open the shipped studies that set the paper's book against none."""
-    return [shipped_results("symmetric"), shipped_results("heterogeneous")]
