@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -308,6 +309,11 @@ def as_policy(
     onehot = one_of("observation", observation, ("onehot", "index")) == "onehot"
     stochastic = check_bool("stochastic", stochastic)
     views = [check_type("view", each, View) for each in _for_each_seat("view", view, market)]
+    # A table has a row for each state id, also if its model saw that id as a one-hot vector.
+    views = [
+        replace(each, observation="index") if each.observation == "onehot" else each
+        for each in views
+    ]
     tables: dict[tuple[int, View], Table] = {}  # a model that holds several seats is asked once
     seats = []
     for model, own_view in zip(_for_each_seat("models", models, market), views, strict=True):

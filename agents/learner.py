@@ -48,6 +48,12 @@ class Learner(Schedule, View):
     def check(self, market: Market) -> None:
         """Raise an `InputError`, before any work is done, if it cannot train in `market`."""
         check_type("market", market, Market)
+        if self.observation != "index" or self.is_continuous:
+            raise InputError(
+                f"{self.name!r} learns on state ids and discrete actions, so it cannot take "
+                f"observation={self.observation!r} with actions={self.actions!r}; use "
+                "observation='index', and 'relative' or 'absolute' actions"
+            )
         check_size("tables", self, market, 16 * market.n_sellers * (self.n_actions(market) + 1))
         if self.mechanism_starts >= self.steps:
             raise InputError(

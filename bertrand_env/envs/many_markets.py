@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import AutoresetMode
-from gymnasium.vector.utils import batch_space
+from gymnasium.vector.utils import batch_space, iterate
 from numpy.typing import ArrayLike
 
 from bertrand_env.envs.options import NotPlaying, Options, history_option
@@ -95,7 +95,7 @@ class ManyMarkets(Seeded):
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, Infos]:
+    ) -> tuple[Any, Infos]:
         """Open a new episode in every market.
 
         Args:
@@ -116,9 +116,7 @@ class ManyMarkets(Seeded):
         self._restart(mask, None if histories is None else histories[mask])
         return self._observe()
 
-    def step(
-        self, actions: ArrayLike
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Infos]:
+    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, Infos]:
         """Play one period in every market.
 
         Returns:
@@ -185,14 +183,15 @@ class ManyMarkets(Seeded):
     def _for_all_seats(self, by_market: np.ndarray) -> np.ndarray:
         return self._arrange([by_market] * len(self._seats))
 
-    def _observe(self) -> tuple[np.ndarray, Infos]:
+    def _observe(self) -> tuple[Any, Infos]:
         """Return the observations, and the infos of `parallel_env` as arrays."""
         batch, last, seats, arrange = self._batch, self._last, self._seats, self._arrange
-        holders = batch.memory[:, HOLDER]
-        states = [view.states(batch.histories, holders) for view in self._views]
+        views, holders = self._views, batch.memory[:, HOLDER]
+        infos: Infos = {}
+        if all(view.has_ids for view in views):
+            infos["state_id"] = arrange([view.states(batch.histories, holders) for view in views])
         indices = arrange([last.posted[:, seat] for seat in seats])
-        infos = {
-            "state_id": arrange(states),
+        infos |= {
             "price_index": indices,
             "price": self._prices.take(indices),
             "realized_price": self._for_all_seats(last.realized_price),
@@ -204,14 +203,18 @@ class ManyMarkets(Seeded):
             infos["may_move"] = arrange([mover == seat for seat in seats])
         # Gymnasium's masks, which say that every market that has started has each info.
         infos |= {f"_{name}": self._started.copy() for name in infos}
-        return self._views[0].encode_states(infos["state_id"]), infos
+        if isinstance(self.observation_space, spaces.Tuple):
+            return tuple(view.encode_batch(batch.histories, holders) for view in views), infos
+        if views[0].observation == "vector":
+            return arrange([view.encode_batch(batch.histories, holders) for view in views]), infos
+        return views[0].encode_states(infos["state_id"]), infos
 
     def _final_infos(self, truncated: np.ndarray) -> Infos:
         """The last observations and infos of the markets that are about to be reset."""
         observations, infos = self._observe()
         last = np.full(self.num_envs, None, object)
-        for market in np.flatnonzero(truncated):
-            last[market] = observations[market]
+        for market, observation in enumerate(iterate(self.observation_space, observations)):
+            last[market] = observation if truncated[market] else None
         infos |= {name: truncated.copy() for name in infos if name.startswith("_")}
         masks = {"_final_obs": truncated.copy(), "_final_info": truncated.copy()}
         return {"final_obs": last, "final_info": infos, **masks}

@@ -131,9 +131,10 @@ def parallel_env(**settings: Any) -> MarketEnv:
 
     Args:
         **settings: Any keyword of `make_market`, or a built `market`; the fields of `View`
-            (`sees`, `memory`, `actions`), each one value or a list with one for each seller;
-            `observation`, "onehot" or "index"; `max_cycles`, the periods in an episode; `start`,
-            a "random" or "midpoint" history; and `render_mode`.
+            (`observation`, `sees`, `memory`, `actions`), each one value or a list with one for
+            each seller; `max_cycles`, the periods in an episode; `start`, a "random" or "midpoint"
+            history; and `render_mode`. Here `observation` is "onehot" by default. Continuous
+            actions bring the fine grid of `market_for`, unless a grid or a market is given.
 
     Returns:
         The environment, which must be reset before its first step.
@@ -159,7 +160,9 @@ def vector_env(n_markets: int, **settings: Any) -> "MarketVectorEnv":
     """Every seat of many markets at once, stepped in compiled code.
 
     `reset(seed=)` and `step(actions)` return Gymnasium's tuples. Actions, observations, rewards,
-    terminations, truncations and infos are arrays of shape (markets, sellers, ...).
+    terminations, truncations and infos are arrays of shape (markets, sellers, ...). Where the
+    sellers' spaces do not fit into one array, observations or actions are a tuple with an array
+    for each seller.
 
     Args:
         n_markets: How many separate copies of the market to play.

@@ -95,7 +95,7 @@ class OneMarket(Seeded):
     def _observe(self, game: Game, seat: int) -> tuple[Observation, dict[str, Any]]:
         """Return a seller's observation and info. `docs/environment.md` lists the info's keys."""
         view, last, holder = self._bound_views[seat], self._outcome, game.memory[HOLDER]
-        state = view.state(game.history, holder)
+        state = view.state(game.history, holder) if view.has_ids else None
         info = {
             "state_id": state,
             "price_index": last.posted[seat],
@@ -104,6 +104,8 @@ class OneMarket(Seeded):
             "book_active": last.favoured != NOBODY,
             "took_up_book": last.took_up and last.favoured == seat,
         }
+        if state is None:
+            del info["state_id"]
         if self.market.alternating:
             info["may_move"] = game.may_move(seat)
         return view.encode(game.history, holder, state), info
@@ -112,8 +114,10 @@ class OneMarket(Seeded):
         return [view.state(game.history, game.holder) for view in self._bound_views]
 
     def _move(self, game: Game, seat: int, action: Any, index: int) -> int | None:
-        """Return an action that posts this price index, for the picture; None if none does."""
+        """Return an action that posts this price index, for the picture; None if no id does."""
         view = self._bound_views[seat]
+        if view.continuous:
+            return None
         if view.rules.absolute:
             return index
         candidates = range(view.n_actions) if action is None else [action]

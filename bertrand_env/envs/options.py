@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
-from bertrand_env.market.keywords import make_market, market_keywords
+from bertrand_env.market.keywords import market_for, market_keywords
 from bertrand_env.market.market import Market
 from bertrand_env.market.view import View, bind
 from bertrand_env.rules.strategic import HISTORY
@@ -41,20 +41,17 @@ class Options:
     def __init__(
         self,
         market: Market | None = None,
-        observation: str = "onehot",
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
         of_market = {name: settings.pop(name) for name in market_keywords() if name in settings}
         for name in settings:
             _check_keyword(name)
-        self.market = _market_from(market, of_market)
+        of_views: dict[str, Any] = {"observation": "onehot"} | View.pick(settings)
+        self.market = _market_from(market, of_market, of_views.get("actions", View.actions))
+        self.views = [self._view(of_views, seat) for seat in range(self.market.n_sellers)]
+        self.bound_views = [bind(view, self.market, seat) for seat, view in enumerate(self.views)]
         self.episodes = Episodes(**Episodes.pick(settings))
-        self.views = [self._view(View.pick(settings), i) for i in range(self.market.n_sellers)]
-        one_of("observation", observation, ("onehot", "index"))
-        self.bound_views = [
-            bind(view, self.market, seat, observation) for seat, view in enumerate(self.views)
-        ]
         self.render_mode = checked_render_mode(render_mode)
 
     def _view(self, settings: Mapping[str, Any], seat: int) -> View:
@@ -94,13 +91,14 @@ def _check_keyword(name: str) -> None:
         raise InputError(f"{name} belongs to gym.make: here every seller is an agent")
     if name == "max_episode_steps":
         raise InputError("max_episode_steps belongs to gym.make: here it is called max_cycles")
-    general = ["market", "observation", "render_mode", *OF_ONE_SEAT]
+    general = ["market", "render_mode", *OF_ONE_SEAT]
     one_of("argument", name, [*general, *View.defaults(), *Episodes.defaults(), *market_keywords()])
 
 
-def _market_from(market: object, keywords: dict[str, Any]) -> Market:
+def _market_from(market: object, keywords: dict[str, Any], actions: Any) -> Market:
     if market is None:
-        return make_market(**keywords)
+        each_seats = actions if isinstance(actions, list | tuple) else [actions]
+        return market_for([View(actions=each) for each in each_seats], **keywords)
     if isinstance(market, Mapping):
         raise InputError(
             "market is a dict, as it becomes when a spec is stored as JSON, which loses the names "

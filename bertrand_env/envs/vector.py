@@ -89,10 +89,7 @@ class MarketVectorEnv(ManyMarkets):
         if all(isinstance(space, spaces.Discrete) for space in by_seat):
             return spaces.MultiDiscrete([int(cast(Any, space).n) for space in by_seat])
         if any(space != by_seat[0] for space in by_seat):
-            raise InputError(
-                f"one-hot observations of shapes {[space.shape for space in by_seat]} do not fit "
-                "in one array; pass observation='index'"
-            )
+            return spaces.Tuple(by_seat)  # the seats' arrays do not fit into one
         return batch_space(by_seat[0], len(by_seat))
 
     def _arrange(self, by_seat: Sequence[np.ndarray]) -> np.ndarray:
@@ -102,6 +99,13 @@ class MarketVectorEnv(ManyMarkets):
         return arranged
 
     def _actions_by_seat(self, actions: Any) -> Sequence[Any]:
+        if isinstance(self.action_space, spaces.Tuple):
+            if not isinstance(actions, tuple | list) or len(actions) != len(self._seats):
+                raise InputError(
+                    "the sellers' action spaces differ, so actions must be a tuple with an array "
+                    f"for each of {len(self._seats)} sellers; got {reprlib.repr(actions)}"
+                )
+            return actions
         array = as_numbers(actions)
         if array.shape[:2] != (self.num_envs, len(self._seats)):
             raise InputError(

@@ -14,6 +14,9 @@ MAX_PRICES = 10**6 + 1
 STEP_SHARE = 0.1738097297157949
 """The paper's grid step, 1.1 / 14, as a share of its gap from the Nash to the monopoly price."""
 
+HALFWAY = 0.5 + 1e-6
+"""A price rounds up only if it is further than this from one grid price towards the next."""
+
 PAPERS_STEPS = 14
 FINE_STEP = 10**6
 """On a grid of real prices, positions are counted in millionths of a step."""
@@ -41,8 +44,14 @@ def ticked_prices(low: float, tick: float, count: int) -> tuple[float, ...]:
 def nearest_index(prices: Sequence[float], price: float) -> int:
     """Find the nearest of some sorted prices. Halfway goes down, whatever a float's last digits."""
     above = bisect.bisect_left(prices, price, 1, len(prices) - 1)
-    halfway = prices[above - 1] + (0.5 + 1e-6) * (prices[above] - prices[above - 1])
+    halfway = prices[above - 1] + HALFWAY * (prices[above] - prices[above - 1])
     return above if price > halfway else above - 1
+
+
+def nearest_indices(positions: np.ndarray) -> np.ndarray:
+    """Round fractional grid indices by the rule of `nearest_index`."""
+    indices: np.ndarray = np.ceil(positions - HALFWAY).astype(np.int64)
+    return indices
 
 
 def step_of_gap(prices: Sequence[float], gap: float) -> float:

@@ -1,13 +1,27 @@
 """Building a market from flat keywords, as environments, commands and study files give them."""
 
 import dataclasses
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bertrand_env.market.demand import DEMANDS, LOGIT_SETTINGS, Demand
 from bertrand_env.market.market import Market, demand_from, has_real_prices
+from bertrand_env.market.view import View
 from bertrand_env.mechanisms import MECHANISMS, Mechanism, OrderBook
-from bertrand_env.settings import InputError, Settings, check_bool, one_of, registered
+from bertrand_env.settings import (
+    InputError,
+    MarketWarning,
+    Settings,
+    check_bool,
+    check_list,
+    check_type,
+    one_of,
+    registered,
+)
+
+TICKS_A_STEP = 72
+"""The fewest ticks in each of the paper's 14 steps that give a grid of over 1,000 prices."""
 
 
 def mechanism_named(name: Any) -> type[Mechanism]:
@@ -75,6 +89,35 @@ def make_market(
     return market
 
 
+def market_for(views: View | Sequence[View], **keywords: Any) -> Market:
+    """Build the market that these views need: `make_market`'s, on a fine grid if any is continuous.
+
+    The fine grid has 1,009 prices. It divides each step of the usual grid into 72, and keeps the
+    step's size in money, so relative moves and the order book work as they do on the usual grid.
+
+    Args:
+        views: One view or learner, or those of several seats.
+        **keywords: Those of `make_market`. A grid given by `n_prices`, `tick` or `price_list` is
+            kept as it is.
+
+    Returns:
+        The market.
+    """
+    listed = [views] if isinstance(views, View) else check_list("views", views)
+    continuous = [check_type("each of views", each, View).is_continuous for each in listed]
+    if not any(continuous) or "n_prices" in keywords:
+        return make_market(**keywords)
+    with warnings.catch_warnings(action="ignore", category=MarketWarning):  # the last one warns
+        usual = make_market(**keywords | {"step_in_money": 0.0})
+    if has_real_prices(usual):
+        return make_market(**keywords)
+    low, high = max(usual.prices[0], 0.0), usual.prices[-1]
+    tick = (high - low) / (TICKS_A_STEP * (usual.n_prices - 1))
+    step = keywords.get("step_in_money") or usual.step
+    fine = {"price_grid": "fixed", "min_price": low, "max_price": high, "tick": tick}
+    return make_market(**keywords | fine | {"step_in_money": step})
+
+
 def changed_market(base: Market, changes: Mapping[str, Any]) -> Market:
     """`base` with other settings. Those of its own that the changes leave idle are dropped."""
     own: dict[str, Any] = base.settings() | {"demand": base.demand}
@@ -91,7 +134,8 @@ def _overruled(base: Market, changes: Mapping[str, Any]) -> set[str]:
     if demand_from(changes.get("demand", base.demand)).name != base.demand.name:
         names |= _left_to_the_demand(base)
     if changes.keys() & {"n_prices", "price_grid", "price_list", "tick"}:
-        names |= {"price_grid", "price_list", "tick"}  # a new kind of grid replaces the old kind
+        # A new kind of grid replaces the old kind.
+        names |= {"price_grid", "price_list", "tick", "step_in_money"}
     if has_real_prices(base) or changes.keys() & {"price_list", "tick"}:
         names.add("n_prices")  # a tick or a list decides the number of prices
     if "price_list" in changes:

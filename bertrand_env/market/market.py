@@ -84,6 +84,12 @@ class Market(Settings):
     tick: float = setting(
         0.0, "Space prices this far apart, in place of n_prices.", low=0, high=PRICE_LIMIT
     )
+    step_in_money: float = setting(
+        0.0,
+        "With tick or price_list: the unit of moves, cuts and the book's threshold.",
+        low=0,
+        high=PRICE_LIMIT,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -131,8 +137,11 @@ class Market(Settings):
         """One of the paper's "steps", in money: the unit of moves, cuts and the book's threshold.
 
         On a grid of `n_prices` it is the distance between two prices. With `tick` or
-        `price_list` it is 17.4% of the gap from the Nash to the monopoly price, as in the paper.
+        `price_list` it is `step_in_money`, or by default 17.4% of the gap from the Nash to the
+        monopoly price, as in the paper.
         """
+        if self.step_in_money:
+            return self.step_in_money
         if not has_real_prices(self):
             return (self.prices[-1] - self.prices[0]) / (self.n_prices - 1)
         gap = self.monopoly.realized_price - self.nash.realized_price
@@ -189,7 +198,10 @@ class Market(Settings):
     def settings(self) -> dict[str, Any]:
         """The keywords from which `make_market` builds this market."""
         names = {"mechanism": self.mechanism.name, "demand": self.demand.name}
-        return super().settings() | names | self.demand.settings() | self.mechanism.settings()
+        own = super().settings()
+        if not self.step_in_money:  # stored runs that are older than this setting do not list it
+            del own["step_in_money"]
+        return own | names | self.demand.settings() | self.mechanism.settings()
 
     @functools.cached_property
     def stage(self) -> Stage:
@@ -296,6 +308,10 @@ class Market(Settings):
                 f"max_price must be above min_price; the {self.price_grid} grid runs from "
                 f"{low:g} to {high:g}"
             )
+        if self.step_in_money and not has_real_prices(self):
+            raise InputError("step_in_money needs tick or price_list; here a step is one price")
+        if self.step_in_money:
+            check_float("step_in_money", self.step_in_money, 1e-6 * (high - low), high - low)
         if max(self.costs) >= high:
             raise InputError(
                 f"a cost of {max(self.costs):g} leaves no profit at the top price {high:g}; "

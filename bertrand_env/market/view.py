@@ -2,14 +2,16 @@
 
 import math
 import reprlib
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
-from bertrand_env.market.encoding import BoundView, as_numbers
+from bertrand_env.market.encoding import MAX_STATES, BoundView, as_numbers
 from bertrand_env.market.market import Market
 from bertrand_env.rules.period import ViewRules
+from bertrand_env.rules.stage import NOBODY
 from bertrand_env.rules.strategic import HISTORY, MOVES, N_STATES, OFFSETS, StrategicState, decode
 from bertrand_env.settings import (
     MAX_BYTES,
@@ -17,7 +19,10 @@ from bertrand_env.settings import (
     Settings,
     check_int,
     check_list,
+    check_type,
+    given_settings,
     in_bytes,
+    one_or_many,
     setting,
 )
 
@@ -34,6 +39,12 @@ class View(Settings):
             last prices, and "rivals" is the same without the seller's own.
         memory: How many periods "prices" and "rivals" show. With 0 there is only one state.
         actions: "relative" is six moves around the rival's price, and "absolute" any grid price.
+            "continuous" is one number, from -1 for the lowest price to +1 for the highest. It is
+            clipped to that range, and posted at the nearest grid price.
+        observation: "index" is the state's id, and "onehot" its one-hot vector. "vector" is the
+            prices that it sees as numbers on the scale of a continuous action: oldest period
+            first, and in each its own price before the others'. It implies `sees="prices"`, unless
+            "rivals" is given.
     """
 
     sees: str = setting(
@@ -47,14 +58,39 @@ class View(Settings):
     )
     actions: str = setting(
         "relative",
-        "'relative': six moves around the rival's price; 'absolute': any grid price.",
-        choices=("relative", "absolute"),
+        "'relative': six moves around the rival's price; 'absolute': any grid price; "
+        "'continuous': a number from -1, the lowest price, to 1, the highest.",
+        choices=("relative", "absolute", "continuous"),
+    )
+    _: KW_ONLY
+    observation: str = setting(
+        "index",
+        "'index': the state's id; 'onehot': its one-hot vector; 'vector': the prices as numbers.",
+        choices=("index", "onehot", "vector"),
     )
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.observation == "vector":
+            self._see_prices()
         if self.memory != 1 and not self.sees_prices:
             raise InputError(f"memory={self.memory} needs sees='prices'; got sees={self.sees!r}")
+
+    def _see_prices(self) -> None:
+        if not self.sees_prices and (self.sees == "sighted" or "sees" in given_settings(self)):
+            raise InputError(
+                f"observation='vector' shows prices, so it cannot have sees={self.sees!r}; leave "
+                "sees out, or use observation='onehot'"
+            )
+        if self.memory == 0:
+            raise InputError("observation='vector' with memory=0 is empty; give a memory from 1")
+        if not self.sees_prices:
+            object.__setattr__(self, "sees", "prices")
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether an action is a real number, and not a choice from a list."""
+        return self.actions == "continuous"
 
     @property
     def sees_prices(self) -> bool:
@@ -68,8 +104,56 @@ class View(Settings):
         return N_STATES * (len(HOLDERS) if self.sees == "sighted" else 1)
 
     def n_actions(self, market: Market) -> int:
-        """How many actions there are in `market`. Their ids run from 0."""
-        return market.n_prices if self.actions == "absolute" else len(MOVES)
+        """How many actions there are in `market`. Continuous ones count as the grid's prices."""
+        return len(MOVES) if self.actions == "relative" else market.n_prices
+
+    def observation_space(self, market: Market) -> spaces.Space[Any]:
+        """Return the Gymnasium space of one seller's observations in `market`."""
+        return bind(self, market, 0).observation_space()
+
+    def action_space(self, market: Market) -> spaces.Space[Any]:
+        """Return the Gymnasium space of one seller's actions in `market`."""
+        return bind(self, market, 0).action_space()
+
+    def encode(self, market: Market, history: Any, seat: int, holder: Any = NOBODY) -> Any:
+        """Turn a history into what a seller observes, as every environment does.
+
+        Args:
+            market: The market.
+            history: Eight periods of everyone's price indices, oldest first; or, for a batch, an
+                array of shape (markets, 8, sellers).
+            seat: The seller's seat.
+            holder: The seat that holds the book, or -1; for a batch, one for all or one for each.
+
+        Returns:
+            An element of `observation_space`, or an array with one for each market.
+        """
+        bound, top = bind(self, market, seat), market.n_sellers - 1
+        if as_numbers(history).ndim < 3:
+            holder = check_int("holder", holder, NOBODY, top)
+            return bound.encode(checked_history(market, history), holder)
+        histories = checked_histories(market, history, len(history))
+        holders = [check_int("holder", each, NOBODY, top) for each in one_or_many("holder", holder)]
+        if len(holders) not in (1, len(histories)):
+            raise InputError(f"holder must be 1 or {len(histories)} seats; got {len(holders)}")
+        return bound.encode_batch(histories, np.resize(holders, len(histories)))
+
+    def decode(self, market: Market, action: Any, history: Any, seat: int) -> Any:
+        """Turn a seller's action into the price index that it posts, as every environment does.
+
+        Args:
+            market: The market.
+            action: An element of `action_space`, or for a batch an array with one for each market.
+            history: As in `encode`. Relative moves start from it.
+            seat: The seller's seat.
+
+        Returns:
+            An index into `market.prices`, or an array with one for each market.
+        """
+        bound = bind(self, market, seat)
+        if as_numbers(history).ndim < 3:
+            return bound.decode(action, checked_history(market, history))
+        return bound.decode_batch(action, checked_histories(market, history, len(history)))
 
     def describe_state(self, market: Market, state: int) -> str:
         """The state with this id, in words."""
@@ -90,23 +174,39 @@ class View(Settings):
     def describe_action(self, market: Market, action: int) -> str:
         """The action with this id, in words."""
         action = check_int("action", action, 0, self.n_actions(market) - 1)
-        return f"post {market.prices[action]:.2f}" if self.actions == "absolute" else MOVES[action]
+        return MOVES[action] if self.actions == "relative" else f"post {market.prices[action]:.2f}"
 
     def _sellers_seen(self, market: Market) -> int:
         return market.n_sellers - 1 if self.sees == "rivals" else market.n_sellers
 
 
-def bind(view: View, market: Market, seat: int, observation: str) -> BoundView:
+def view_header(view: View) -> dict[str, Any]:
+    """Return a view's settings for a file. Older releases know no `observation`, and need none."""
+    settings = View.pick(view.settings())
+    if view.observation == View.observation:
+        del settings["observation"]
+    return settings
+
+
+def bind(view: View, market: Market, seat: int) -> BoundView:
     """Bind a view to one seat of a market, for a loop that encodes and decodes many times."""
-    if observation == "onehot":
+    seat = check_int("seat", seat, 0, check_type("market", market, Market).n_sellers - 1)
+    if view.observation == "onehot":
         check_size("a one-hot observation space (try observation='index')", view, market, 100)
-    sizes = view.n_states(market), view.n_actions(market)
-    return BoundView(view_rules(view, market), seat, observation, *sizes)
+    return BoundView(
+        market=market,
+        seat=seat,
+        rules=view_rules(view, market),
+        observation=view.observation,
+        continuous=view.is_continuous,
+        n_states=view.n_states(market),
+        n_actions=view.n_actions(market),
+    )
 
 
 def view_rules(view: View, market: Market) -> ViewRules:
-    """A view in the form that the rules take."""
-    if view.n_states(market) >= 2**62:
+    """Return a view in the form that the rules take."""
+    if view.n_states(market) >= MAX_STATES and view.observation != "vector":
         check_size("a table", view, market, 4 * view.n_actions(market))
     return ViewRules(
         n_prices=market.n_prices,
@@ -114,7 +214,7 @@ def view_rules(view: View, market: Market) -> ViewRules:
         sighted=view.sees == "sighted",
         periods=view.memory,
         own_prices=view.sees == "prices",
-        absolute=view.actions == "absolute",
+        absolute=view.actions != "relative",
         offsets=move_offsets(market),
     )
 
@@ -133,7 +233,8 @@ def check_size(what: str, view: View, market: Market, bytes_a_state: float) -> N
         count = f"{states:,}" if states < 10**18 else f"{states:.2e}"
         raise InputError(
             f"{what} over {count} states would take {in_bytes(states * bytes_a_state)}; the limit "
-            f"is {in_bytes(MAX_BYTES)}. Use sees='strategic', or fewer sellers, prices or periods"
+            f"is {in_bytes(MAX_BYTES)}. Use sees='strategic', observation='vector', or fewer "
+            "sellers, prices or periods"
         )
 
 
@@ -174,9 +275,9 @@ def checked_histories(market: Market, given: Any, size: int) -> np.ndarray:
     if histories.ndim < len(shape):
         return np.broadcast_to(checked_history(market, given), shape)
     whole = histories.shape == shape and histories.dtype.kind in "iu"
-    if not whole or histories.min() < 0 or histories.max() >= market.n_prices:
+    if not whole or not size or histories.min() < 0 or histories.max() >= market.n_prices:
         raise InputError(
             f"a history for each market must have shape {shape}, and hold price indices from "
             f"0 to {market.n_prices - 1}; got {reprlib.repr(given)}"
         )
-    return histories
+    return np.ascontiguousarray(histories, np.int64)

@@ -16,6 +16,7 @@ from bertrand_env.sellers.named import SELLERS, algorithm_in
 from bertrand_env.sellers.policy import Policy, load_policy
 from bertrand_env.sellers.price_function import PriceFunction, takes_past
 from bertrand_env.sellers.real_prices import TIMEOUT
+from bertrand_env.sellers.table import fit_to_grid
 from bertrand_env.settings import InputError, check_int, check_type, one_of
 
 TRAINED = "dqn"
@@ -131,6 +132,6 @@ def make_sellers(name: str, source: Any, market: Market, seats: Sequence[int]) -
         )
     sellers = {}
     for seat, each in zip(seats, sources, strict=True):
-        sellers[seat] = make_seller(each, market, seat)
+        sellers[seat] = fit_to_grid(make_seller(each, market, seat), market)
         sellers[seat].reset(market, seat, np.random.default_rng(0))
     return sellers

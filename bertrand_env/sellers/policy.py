@@ -8,7 +8,7 @@ import numpy as np
 
 from bertrand_env.files import DamagedFile, PathLike, check_format, read_archive, write_archive
 from bertrand_env.market.market import Market
-from bertrand_env.market.view import View, checked_history
+from bertrand_env.market.view import View, checked_history, view_header
 from bertrand_env.sellers import policy_file
 from bertrand_env.sellers.base import Seller
 from bertrand_env.sellers.named import NamedSeller
@@ -128,7 +128,7 @@ def header_of(policy: Policy) -> dict[str, Any]:
     if isinstance(policy.view, tuple):
         seats = [policy_file.seat_header(seat) for seat in seats_of(policy)]
         return {"format": policy_file.UNLIKE_SEATS, "seats": seats, **common}
-    view = policy.view.settings()
+    view = view_header(policy.view)
     return {"format": policy_file.LIKE_SEATS, "kind": policy.kind, "view": view, **common}
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from bertrand_env.market.keywords import make_market, mechanism_named
 from bertrand_env.market.market import Market, demand_from
-from bertrand_env.market.view import View
+from bertrand_env.market.view import View, view_header
 from bertrand_env.sellers.named import NamedSeller
 from bertrand_env.sellers.seat_policy import SeatPolicy
 from bertrand_env.settings import InputError, MarketWarning, check_list, check_type
@@ -25,7 +25,7 @@ def market_header(market: Market) -> dict[str, Any]:
     """The market's settings, less the keyword-only ones that are as the paper has them."""
     settings, papers = market.settings(), Market().settings()
     optional = [each.name for each in dataclasses.fields(Market) if each.kw_only]
-    unchanged = [name for name in optional if settings[name] == papers[name]]
+    unchanged = [name for name in optional if settings.get(name) == papers.get(name)]
     return {name: value for name, value in settings.items() if name not in unchanged}
 
 
@@ -45,7 +45,7 @@ def market_from(settings: Mapping[str, Any]) -> Market:
 def seat_header(seat: SeatPolicy) -> dict[str, Any]:
     """One entry of a format 2 header's `seats`."""
     if seat.fixed is None:
-        return {"view": seat.view.settings(), "kind": seat.kind}
+        return {"view": view_header(seat.view), "kind": seat.kind}
     if not isinstance(seat.fixed, NamedSeller):
         raise InputError(
             f"a file cannot hold the {type(seat.fixed).__name__} in this policy. Train against a "

@@ -5,12 +5,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bertrand_env.market.grid import nearest_index
 from bertrand_env.market.market import Market
 from bertrand_env.market.view import View, view_rules
 from bertrand_env.rules.arrays import Counters, History
 from bertrand_env.rules.period import ViewRules, observe, posted_index
-from bertrand_env.sellers.base import RuleSeller, Table, Traits, overrides, pick
+from bertrand_env.sellers.base import (
+    RuleSeller,
+    Seller,
+    Table,
+    Traits,
+    Wrapper,
+    checked_post,
+    overrides,
+    pick,
+)
 from bertrand_env.settings import InputError
+
+FINE_GRID = 1000
+"""A grid of more prices than this stands for continuous prices."""
 
 
 class TableParams(NamedTuple):
@@ -58,8 +71,7 @@ class TableSeller(RuleSeller):
                 "use the market that it was trained in"
             )
         own = self.trained_in.prices
-        by_index = self.view.sees_prices or self.view.actions == "absolute"
-        if by_index and not _same_prices(own, market.prices):
+        if _by_index(self.view) and not _same_prices(own, market.prices):
             raise InputError(
                 f"this seller knows {len(own)} prices from {own[0]:.4f} to {own[-1]:.4f}, and its "
                 "indices mean others on this market's grid; use the grid that it was trained on"
@@ -79,6 +91,49 @@ class TableSeller(RuleSeller):
         row = self.chances[observe(view, history, self.seat, holder)].astype(float)
         indices = [posted_index(view, action, history, self.seat) for action in range(len(row))]
         return np.bincount(indices, row / row.sum(), self.market.n_prices)
+
+
+class OnOwnGrid(Wrapper):
+    """A seller that knows only the price indices of `home`, in a market with a finer grid.
+
+    It sees each price as the nearest that it knows, and posts the nearest to its choice.
+    """
+
+    def __init__(self, seller: Seller, home: Market) -> None:
+        super().__init__(seller)
+        self.home = home
+
+    def reset(self, market: Market, seat: int, rng: np.random.Generator) -> None:
+        Seller.reset(self, market, seat, rng)
+        self.seller.reset(self.home, seat, rng)
+
+    def post(self, history: History, holder: int) -> int:
+        index = checked_post(self.seller, self.home, self._at_home(history), holder)
+        return nearest_index(self.market.prices, self.home.prices[index])
+
+    def probabilities(self, history: History, holder: int) -> np.ndarray | None:
+        own = self.seller.probabilities(self._at_home(history), holder)
+        indices = [nearest_index(self.market.prices, price) for price in self.home.prices]
+        return None if own is None else np.bincount(indices, own, self.market.n_prices)
+
+    def _at_home(self, history: History) -> History:
+        prices, known = self.market.prices, self.home.prices
+        return [[nearest_index(known, prices[index]) for index in period] for period in history]
+
+
+def fit_to_grid(seller: Seller, market: Market) -> Seller:
+    """Let a table over a coarse grid's indices play on a fine grid that spans the same prices."""
+    table, home = seller.traits.table, seller.traits.trained_in
+    if table is None or home is None or not _by_index(table.view):
+        return seller
+    is_finer = home.n_prices <= FINE_GRID < market.n_prices and home.n_sellers == market.n_sellers
+    slack = (market.prices[-1] - market.prices[0]) / FINE_GRID
+    overhang = max(market.prices[0] - home.prices[0], home.prices[-1] - market.prices[-1])
+    return OnOwnGrid(seller, home) if is_finer and overhang <= slack else seller
+
+
+def _by_index(view: View) -> bool:
+    return view.sees_prices or view.actions != "relative"
 
 
 def _same_prices(own: tuple[float, ...], other: tuple[float, ...]) -> bool:

@@ -38,6 +38,8 @@ class Cell:
     def settings(self) -> dict[str, Any]:
         """All settings under their flat names, as JSON would hold them."""
         flat = {"agent": self.learner.name, **self.market.settings(), **self.learner.settings()}
+        if flat.get("observation") == Learner.observation:  # older runs do not list it
+            del flat["observation"]
         return dict(json.loads(json.dumps(flat)))
 
     @functools.cached_property

@@ -140,8 +140,6 @@ def test_vector_env_resets_in_the_same_step_if_asked_and_keeps_the_last_observat
 
 
 def test_vector_env_names_what_it_cannot_take():
-    with pytest.raises(InputError, match="observation='index'"):
-        bertrand_env.vector_env(2, sees=["strategic", "prices"])
     env = bertrand_env.vector_env(2, actions=["relative", "absolute"])
     with pytest.raises(InputError, match=r"shape \(2, 8, 2\)"):
         env.reset(options={"history": np.full((2, 8, 2), 15)})
