@@ -39,10 +39,12 @@ def vector(mode, steps):
     return work
 
 
-def all_seats(steps):
-    env = bertrand_env.vector_env(ALL_SEAT_MARKETS, observation="index")
+def all_seats(steps, **spaces):
+    env = bertrand_env.vector_env(ALL_SEAT_MARKETS, **spaces)
     env.reset(seed=1)
-    moves = np.random.default_rng(1).integers(3, size=(steps, ALL_SEAT_MARKETS, 2))
+    rng, shape = np.random.default_rng(1), (steps, *env.action_space.shape)
+    continuous = spaces.get("actions") == "continuous"
+    moves = rng.uniform(-1, 1, shape).astype("f4") if continuous else rng.integers(3, size=shape)
 
     def work():
         for move in moves:
@@ -59,7 +61,8 @@ times = race(
             pettingzoo.make("parallel", "classic/rps-v2", max_cycles=250)
         ),
         "parallel_env, index": parallel(bertrand_env.parallel_env(observation="index")),
-        "vector_env": all_seats(251),
+        "vector_env": all_seats(251, observation="index"),
+        "continuous": all_seats(251, observation="vector", actions="continuous"),
         "make_vec": vector("vector_entry_point", 1004),
         "SyncVectorEnv": vector("sync", 25),
     },
@@ -70,3 +73,4 @@ for name, micros in times.items():
 print(f"parallel_env is {times['rock-paper-scissors'] / times['parallel_env']:.2f} x RPS")
 print(f"make_vec is {times['SyncVectorEnv'] / times['make_vec']:.0f} x SyncVectorEnv")
 print(f"vector_env is {times['parallel_env, index'] / times['vector_env']:.0f} x parallel_env")
+print(f"continuous spaces take {times['continuous'] / times['vector_env']:.2f} x as long")
