@@ -36,16 +36,17 @@ WRONG = [
 ALSO_RIGHT = {
     "None": "mechanism opponent market high low cells seed",
     "-1": "qualities outside_quality demand_shocks steps elasticity price collusive_profit "
-    "deviation_profit contract_price cost pass_through markup",
+    "deviation_profit contract_price cost pass_through markup holder action",
     "0": "qualities demand_shocks",
     "1e-300": "qualities demand_shocks",
     str(10**30): "seed",
     "'nonsense'": "path name out",
-    "[]": "algorithms price_list parts cells punishment shares durations",
+    "[]": "views algorithms price_list parts cells punishment shares durations",
     "[nan]": "p_values",
     "{}": "options run weights settings grid",
 }
 MARKET, PROFILE = env.Market(), theory.Profile(0.3, 0.4, [0.2] * 3, 1.6, 1.0)
+CONTINUOUS = env.View(observation="vector", actions="continuous")
 LOG = audit.Transcript([1, 2], [[0.5, 0.5]], [0], [0.5])
 LINEUP, POLICY = diagnostics.Lineup(["match", "match"]), lab.load_shipped()
 SETTINGS = (
@@ -88,6 +89,10 @@ CALLS = [
     (env.calibrate, {"prices": [2, 2], "shares": [0.3, 0.3], "costs": 1, "elasticity": 3}),
     (MARKET.nearest_index, {"price": 1}),
     (MARKET.with_mechanism, {"mechanism": None}),
+    (env.market_for, {"views": CONTINUOUS}),
+    (CONTINUOUS.action_space, {"market": MARKET}),
+    (CONTINUOUS.encode, {"market": MARKET, "history": [[[7, 7]] * 8], "seat": 0, "holder": -1}),
+    (CONTINUOUS.decode, {"market": MARKET, "action": 0.5, "history": [[7, 7]] * 8, "seat": 0}),
     (env.decode_state, {"state": 1}),
     (env.load_policy, {"path": "x.npz"}),
     (env.make_seller, {"source": "dqn", "market": MARKET, "seat": 0}),

@@ -100,10 +100,18 @@ def _(example):
     yield f"Price: {price_of(tables)}"
 
 
-@check("09", size=100)
+@check("09", size=30)
 def _(example):
-    table = example.network(example.torch.arange(375)).detach().numpy()
-    yield f"Price against the shipped DQN: {price_of([table] * 2, rival='dqn')}"
+    def value(price):  # of holding a price, less that of a one-period cut that the rival matches
+        cut = price - 1e-4
+        held, first, second = (
+            PLAIN.spot(pair).profits[0] for pair in ([price, price], [cut, price], [price, cut])
+        )
+        return (held - first) + 0.95 * (held - second)
+
+    best = min(np.linspace(1.5, 2, 501), key=lambda price: abs(value(price)))
+    assert example.info["price"] == pytest.approx(best, abs=0.05), "untrained, it posts 1.67"
+    yield example.info["price"]
 
 
 @check("10", size=3)

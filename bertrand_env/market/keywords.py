@@ -108,14 +108,14 @@ def market_for(views: View | Sequence[View], **keywords: Any) -> Market:
     if not any(continuous) or "n_prices" in keywords:
         return make_market(**keywords)
     with warnings.catch_warnings(action="ignore", category=MarketWarning):  # the last one warns
-        usual = make_market(**keywords | {"step_in_money": 0.0})
+        usual = make_market(**dict(keywords, step_in_money=0.0))
     if has_real_prices(usual):
         return make_market(**keywords)
     low, high = max(usual.prices[0], 0.0), usual.prices[-1]
     tick = (high - low) / (TICKS_A_STEP * (usual.n_prices - 1))
     step = keywords.get("step_in_money") or usual.step
-    fine = {"price_grid": "fixed", "min_price": low, "max_price": high, "tick": tick}
-    return make_market(**keywords | fine | {"step_in_money": step})
+    keywords.update(price_grid="fixed", min_price=low, max_price=high, tick=tick)
+    return make_market(**dict(keywords, step_in_money=step))
 
 
 def changed_market(base: Market, changes: Mapping[str, Any]) -> Market:

@@ -184,9 +184,18 @@ def test_make_vec_plays_as_gymnasiums_own(mode, opponent):
         np.testing.assert_equal(got, expected)
 
 
+def test_one_continuous_policy_can_price_for_every_seller():
+    from agents.sb3 import shared_policy_env
+
+    env = shared_policy_env(2, **BOTH)
+    env.reset()
+    observations = env.step(np.array([[-1], [1], [0], [0.5]], np.float32))[0]
+    assert observations.tolist() == [[-1, 1], [1, -1], [0, 0.5], [0.5, 0]]
+
+
 def test_a_state_id_is_given_only_where_it_fits_and_rendering_needs_none():
     assert gym.make(ID, start="midpoint").reset()[1]["state_id"] == 504 * 1009 + 504
-    env = gym.make(ID, costs=(0.9,) * 6, memory=8, render_mode="ansi")
+    env = gym.make(ID, costs=(0.8,) * 6, memory=8, render_mode="ansi")
     observation, info = env.reset(seed=1)
     assert (observation.shape, "state_id" in info) == ((48,), False)
     env.step([1.0])
