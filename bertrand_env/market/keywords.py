@@ -107,15 +107,15 @@ def market_for(views: View | Sequence[View], **keywords: Any) -> Market:
     continuous = [check_type("each of views", each, View).is_continuous for each in listed]
     if not any(continuous) or "n_prices" in keywords:
         return make_market(**keywords)
+    step = keywords.pop("step_in_money", 0.0)
     with warnings.catch_warnings(action="ignore", category=MarketWarning):  # the last one warns
-        usual = make_market(**dict(keywords, step_in_money=0.0))
-    if has_real_prices(usual):
-        return make_market(**keywords)
-    low, high = max(usual.prices[0], 0.0), usual.prices[-1]
-    tick = (high - low) / (TICKS_A_STEP * (usual.n_prices - 1))
-    step = keywords.get("step_in_money") or usual.step
-    keywords.update(price_grid="fixed", min_price=low, max_price=high, tick=tick)
-    return make_market(**dict(keywords, step_in_money=step))
+        usual = make_market(**keywords)
+    if not has_real_prices(usual):
+        low, high = max(usual.prices[0], 0.0), usual.prices[-1]
+        tick = (high - low) / (TICKS_A_STEP * (usual.n_prices - 1))
+        keywords.update(price_grid="fixed", min_price=low, max_price=high, tick=tick)
+        step = step or usual.step
+    return make_market(**keywords, step_in_money=step)
 
 
 def changed_market(base: Market, changes: Mapping[str, Any]) -> Market:
