@@ -49,6 +49,8 @@ class Traits(NamedTuple):
         view: What it observes, if that is known.
         rule: A seller whose compiled rule is the whole of its behaviour, if there is one.
         table: The table that is the whole of its behaviour, if there is one.
+        network: A seller whose network is the whole of its behaviour, if there is one. It can
+            answer for many markets at once.
     """
 
     real_prices: bool = False
@@ -61,6 +63,7 @@ class Traits(NamedTuple):
     view: View | None = None
     rule: "RuleSeller | None" = None
     table: Table | None = None
+    network: Any = None
 
 
 class Seller:

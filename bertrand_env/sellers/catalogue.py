@@ -36,6 +36,11 @@ def _from_file(path: Path, timeout: float) -> Policy | Seller:
     """What a file holds, judged by its name and its first bytes."""
     if path.suffix.lower() == ".py":
         return algorithm_in(path, timeout)
+    if path.suffix.lower() == ".onnx":
+        raise InputError(
+            f"{path} does not say what its network observes, or in which market. Make a policy "
+            f"file of it first: agents.as_policy({str(path)!r}, market, view).save('policy.npz')"
+        )
     if path.suffix.lower() == ".npz" or not path.is_file():
         return load_policy(path)
     with path.open("rb") as file:

@@ -12,6 +12,7 @@ from bertrand_env.market.view import View, checked_history, view_header
 from bertrand_env.sellers import policy_file
 from bertrand_env.sellers.base import Seller
 from bertrand_env.sellers.named import NamedSeller
+from bertrand_env.sellers.network import Network
 from bertrand_env.sellers.seat_policy import SeatPolicy, checked_array, checked_table
 from bertrand_env.settings import InputError, check_int, check_list, check_type
 
@@ -24,21 +25,22 @@ class Policy:
     """How every seller of a market plays, and where that came from.
 
     `seller(seat)` gives any seat's seller. Where the seats are alike, `q` and `visits` are arrays
-    whose first axis is the seller. Where they differ, `view` is a tuple with an item for each
-    seat, and so are `q`, `kind`, `visits` and `fixed`.
+    whose first axis is the seller. Where they differ, or are networks, `view` is a tuple with an
+    item for each seat, and so are `q`, `kind`, `visits`, `fixed` and `network`.
 
     Attributes:
-        q: Each seller's table, of shape (states, actions); None for a fixed seller.
+        q: Each seller's table, of shape (states, actions); None for any other seller.
         market: Where they were trained.
-        view: What a table's states and actions mean.
+        view: What a seller observes, and how it acts.
         kind: With "values" a seller takes the first action of the highest value. With
-            "probabilities" it draws from its row.
+            "probabilities" it draws its action.
         visits: How often training met each state, if that was kept.
         curve: The learning curve: step, mean price, profit, loss, and share of book periods.
         last_history: Where training ended, kept by learners that are never reset.
         weights: Networks' weights, as "SEAT/NAME".
         run: The settings, seed and versions of the training, and whether it converged.
-        fixed: The sellers that have no table; None in the other seats.
+        fixed: The sellers that did not learn, and have no table; None in the other seats.
+        network: The networks, whose `graph` holds an ONNX file's bytes; None in the other seats.
     """
 
     q: np.ndarray | tuple[np.ndarray | None, ...] = field(repr=False)
@@ -52,6 +54,7 @@ class Policy:
     run: dict[str, Any] = field(default_factory=dict, repr=False)
     _: KW_ONLY
     fixed: tuple[NamedSeller | Seller | None, ...] | None = None
+    network: tuple[Network | None, ...] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         market = check_type("market", self.market, Market)
@@ -70,19 +73,13 @@ class Policy:
             checked_history(market, self.last_history)
 
     def _check_unlike_seats(self) -> None:
+        if self.network is None:
+            object.__setattr__(self, "network", (None,) * self.market.n_sellers)
         for name in SeatPolicy._fields:
             if len(check_list(name, getattr(self, name))) != self.market.n_sellers:
                 raise InputError(f"{name} must have an item for each of the market's sellers")
-        tables: list[np.ndarray | None] = []
-        for seat in seats_of(self):
-            if seat.fixed is not None:
-                tables.append(None)
-                continue
-            q = checked_table(seat.q, seat.kind, seat.view, self.market)
-            tables.append(q)
-            if seat.visits is not None:
-                checked_array("visits", seat.visits, q.shape[:1], "states")
-        object.__setattr__(self, "q", tuple(tables))
+        tables = tuple(seat.checked(self.market).q for seat in seats_of(self))
+        object.__setattr__(self, "q", tables)
 
     def seller(self, seat: int) -> Seller:
         """The seller that was trained in `seat`, or that held it. It can play in any seat."""
@@ -108,7 +105,7 @@ def seats_of(policy: Policy) -> list[SeatPolicy]:
 
 
 def policy_of_seats(seats: Sequence[SeatPolicy], market: Market, **others: Any) -> Policy:
-    """The policy with these seats. Tables of one view are stacked, as chances if any has those."""
+    """The policy with these seats. Tables of one view are stacked, as probabilities if any is."""
     one_view = len({(seat.view, seat.visits is None) for seat in seats}) == 1
     if not one_view or any(seat.q is None for seat in seats):
         columns: dict[str, Any] = dict(
@@ -127,7 +124,8 @@ def header_of(policy: Policy) -> dict[str, Any]:
     common = {"market": policy_file.market_header(policy.market), "run": dict(policy.run)}
     if isinstance(policy.view, tuple):
         seats = [policy_file.seat_header(seat) for seat in seats_of(policy)]
-        return {"format": policy_file.UNLIKE_SEATS, "seats": seats, **common}
+        version = policy_file.NETWORKS if any(policy.network or ()) else policy_file.UNLIKE_SEATS
+        return {"format": version, "seats": seats, **common}
     view = view_header(policy.view)
     return {"format": policy_file.LIKE_SEATS, "kind": policy.kind, "view": view, **common}
 
@@ -143,7 +141,7 @@ def arrays_of(policy: Policy) -> dict[str, np.ndarray]:
 
 def policy_from(path: PathLike, header: Any, arrays: Mapping[str, np.ndarray]) -> Policy:
     """Build a policy from what a file held; `path` names the file in errors."""
-    check_format(path, header, policy_file.UNLIKE_SEATS)
+    check_format(path, header, policy_file.NETWORKS)
     policy_file.check_registered(header.get("market"))
     weights = [name for name in arrays if name.startswith("weights/")]
     try:
@@ -154,7 +152,7 @@ def policy_from(path: PathLike, header: Any, arrays: Mapping[str, np.ndarray]) -
             "weights": {name.removeprefix("weights/"): arrays[name] for name in weights},
             "run": dict(header.get("run", {})),
         }
-        if header["format"] == policy_file.UNLIKE_SEATS:
+        if header["format"] >= policy_file.UNLIKE_SEATS:
             seats = policy_file.seats_from(header.get("seats"), arrays)
             return policy_of_seats(seats, market, **others)
         if "q" not in arrays:
@@ -166,7 +164,7 @@ def policy_from(path: PathLike, header: Any, arrays: Mapping[str, np.ndarray]) -
 
 
 def load_policy(path: PathLike) -> Policy:
-    """Read a policy file. Nothing in it is run.
+    """Read a policy file. It holds no pickle, and no Python code is run.
 
     Args:
         path: An `.npz` file, as `Policy.save` and `bertrand train` write. One that holds only an

@@ -1,7 +1,7 @@
 """What a policy file holds. `docs/formats.md` describes it.
 
-Format 1 is for sellers that all have the same kind of table, and format 2 for any others. A file
-is written in the lowest format that can hold it.
+Format 1 is for sellers that all have the same kind of table, format 2 for other tables and fixed
+sellers, and format 3 for networks too. A file is written in the lowest format that can hold it.
 """
 
 import dataclasses
@@ -15,10 +15,11 @@ from bertrand_env.market.keywords import make_market, mechanism_named
 from bertrand_env.market.market import Market, demand_from
 from bertrand_env.market.view import View, view_header
 from bertrand_env.sellers.named import NamedSeller
+from bertrand_env.sellers.network import Network
 from bertrand_env.sellers.seat_policy import SeatPolicy
 from bertrand_env.settings import InputError, MarketWarning, check_list, check_type
 
-LIKE_SEATS, UNLIKE_SEATS = 1, 2
+LIKE_SEATS, UNLIKE_SEATS, NETWORKS = 1, 2, 3
 
 
 def market_header(market: Market) -> dict[str, Any]:
@@ -43,25 +44,29 @@ def market_from(settings: Mapping[str, Any]) -> Market:
 
 
 def seat_header(seat: SeatPolicy) -> dict[str, Any]:
-    """One entry of a format 2 header's `seats`."""
+    """Return one entry of a header's `seats`."""
     if seat.fixed is None:
         return {"view": view_header(seat.view), "kind": seat.kind}
     if not isinstance(seat.fixed, NamedSeller):
         raise InputError(
-            f"a file cannot hold the {type(seat.fixed).__name__} in this policy. Train against a "
-            "name (registry.register_seller gives one) or a file, or keep the policy in memory"
+            f"a file cannot hold the {type(seat.fixed).__name__} in this policy. Keep the policy "
+            "in memory; or give a model as an ONNX file, and a fixed seller as a file or a name "
+            "(registry.register_seller gives one)"
         )
     return {"seller": seat.fixed.name, "sha256": seat.fixed.digest}
 
 
 def seat_arrays(seats: Sequence[SeatPolicy]) -> dict[str, np.ndarray | None]:
-    """The arrays of a format 2 file that belong to its seats."""
-    tables = {f"q/{number}": seat.q for number, seat in enumerate(seats)}
-    return tables | {f"visits/{number}": seat.visits for number, seat in enumerate(seats)}
+    """Return the arrays that belong to the seats. A network is the bytes of its ONNX file."""
+    arrays = {}
+    for number, seat in enumerate(seats):
+        graph = None if seat.network is None else np.frombuffer(seat.network.graph, np.uint8)
+        arrays |= {f"q/{number}": seat.q, f"visits/{number}": seat.visits, f"onnx/{number}": graph}
+    return arrays
 
 
 def seats_from(entries: Any, arrays: Mapping[str, np.ndarray]) -> list[SeatPolicy]:
-    """The seats of a format 2 file."""
+    """Return the seats of a file of format 2 or 3."""
     seats = []
     for number, entry in enumerate(check_list("seats", entries)):
         if "seller" in check_type("each of seats", entry, dict):
@@ -70,7 +75,7 @@ def seats_from(entries: Any, arrays: Mapping[str, np.ndarray]) -> list[SeatPolic
             seats.append(SeatPolicy(fixed=NamedSeller(name, digest)))
             continue
         view, kind = View(**entry.get("view", {})), entry.get("kind", "values")
-        seats.append(
-            SeatPolicy(arrays.get(f"q/{number}"), view, kind, arrays.get(f"visits/{number}"))
-        )
+        q, visits, graph = (arrays.get(f"{name}/{number}") for name in ("q", "visits", "onnx"))
+        network = None if graph is None else Network(graph.tobytes())
+        seats.append(SeatPolicy(q, view, kind, visits, network=network))
     return seats

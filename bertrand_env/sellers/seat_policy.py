@@ -1,4 +1,4 @@
-"""How the holder of one seat plays after training: from a table, or as a fixed seller."""
+"""How one seat plays after training: from a table, from a network, or as a fixed seller."""
 
 from typing import Any, NamedTuple
 
@@ -9,6 +9,8 @@ from bertrand_env.market.market import Market
 from bertrand_env.market.view import View
 from bertrand_env.sellers.base import Seller
 from bertrand_env.sellers.named import NamedSeller
+from bertrand_env.sellers.network import Network
+from bertrand_env.sellers.network_seller import NetworkSeller, check_network
 from bertrand_env.sellers.table import TableSeller
 from bertrand_env.settings import InputError, check_type, one_of
 
@@ -16,16 +18,22 @@ KINDS = ("values", "probabilities")
 
 
 class SeatPolicy(NamedTuple):
-    """A table `q` of shape (states, actions) with its view and kind, or else a `fixed` seller."""
+    """A table `q` of shape (states, actions), a `network`, or else a `fixed` seller.
+
+    A table or a network has a `view`. It draws its action if its `kind` is "probabilities".
+    """
 
     q: np.ndarray | None = None
     view: View = View()
     kind: str = "values"
     visits: np.ndarray | None = None
     fixed: NamedSeller | Seller | None = None
+    network: Network | None = None
 
     def seller(self, market: Market) -> Seller:
         """A seller of its own that plays in this way, having learned in `market`."""
+        if self.network is not None:
+            return NetworkSeller(self.network, self.view, market, self.kind == "probabilities")
         if self.q is None:
             assert self.fixed is not None
             return self.fixed.clone() if isinstance(self.fixed, Seller) else self.fixed.build()
@@ -33,6 +41,19 @@ class SeatPolicy(NamedTuple):
         return TableSeller(
             probabilities, self.view, market, self.q if self.kind == "values" else None
         )
+
+    def checked(self, market: Market) -> "SeatPolicy":
+        """Return this seat with any table as floats, or refuse what cannot play in `market`."""
+        if self.network is not None:
+            drawn = one_of("kind", self.kind, KINDS) == "probabilities"
+            network = check_type("network", self.network, Network)
+            check_network(network, check_type("view", self.view, View), market, drawn)
+        if self.network is not None or self.fixed is not None:
+            return self._replace(q=None)
+        q = checked_table(self.q, self.kind, self.view, market)
+        if self.visits is not None:
+            checked_array("visits", self.visits, q.shape[:1], "states")
+        return self._replace(q=q)
 
     def as_probabilities(self) -> "SeatPolicy":
         """The same play, with any values turned into probabilities of 0 and 1."""

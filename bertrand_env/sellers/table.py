@@ -70,12 +70,7 @@ class TableSeller(RuleSeller):
                 f"{market.n_sellers} sellers and {market.n_prices} prices needs {needed}; "
                 "use the market that it was trained in"
             )
-        own = self.trained_in.prices
-        if _by_index(self.view) and not _same_prices(own, market.prices):
-            raise InputError(
-                f"this seller knows {len(own)} prices from {own[0]:.4f} to {own[-1]:.4f}, and its "
-                "indices mean others on this market's grid; use the grid that it was trained on"
-            )
+        check_grid(self.view, self.trained_in, market)
         return TableParams(view_rules(self.view, market), self.chances)
 
     @staticmethod
@@ -122,9 +117,9 @@ class OnOwnGrid(Wrapper):
 
 
 def fit_to_grid(seller: Seller, market: Market) -> Seller:
-    """Let a table over a coarse grid's indices play on a fine grid that spans the same prices."""
-    table, home = seller.traits.table, seller.traits.trained_in
-    if table is None or home is None or not _by_index(table.view):
+    """Let a seller that knows a coarse grid's indices play on a fine grid of the same span."""
+    view, home = seller.traits.view, seller.traits.trained_in
+    if view is None or home is None or not _by_index(view):
         return seller
     is_finer = home.n_prices <= FINE_GRID < market.n_prices and home.n_sellers == market.n_sellers
     slack = (market.prices[-1] - market.prices[0]) / FINE_GRID
@@ -132,9 +127,22 @@ def fit_to_grid(seller: Seller, market: Market) -> Seller:
     return OnOwnGrid(seller, home) if is_finer and overhang <= slack else seller
 
 
+def check_grid(view: View, home: Market, market: Market) -> None:
+    """Refuse a grid on which the observations or actions learned in `home` mean other prices."""
+    own, other = home.prices, market.prices
+    if _by_index(view):
+        fits = own == other or (len(own) == len(other) and np.allclose(own, other))
+    else:
+        on_a_scale = view.observation == "vector" or view.is_continuous
+        fits = not on_a_scale or np.allclose((own[0], own[-1]), (other[0], other[-1]))
+    if not fits:
+        raise InputError(
+            f"this seller knows {len(own)} prices from {own[0]:.4f} to {own[-1]:.4f}, and its "
+            "observations or actions mean others on this market's grid; use the grid that it was "
+            "trained on"
+        )
+
+
 def _by_index(view: View) -> bool:
-    return view.sees_prices or view.actions != "relative"
-
-
-def _same_prices(own: tuple[float, ...], other: tuple[float, ...]) -> bool:
-    return own == other or (len(own) == len(other) and np.allclose(own, other))
+    """Whether its observations or actions are grid indices."""
+    return (view.sees_prices and view.observation != "vector") or view.actions == "absolute"

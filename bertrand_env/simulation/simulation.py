@@ -49,21 +49,28 @@ def _rule_loop(rule: Callable[..., int]) -> Loop:
 class BatchSeller:
     """One seller in one seat of every market of a batch, with separate memory in each.
 
-    A seller that is a plain rule runs compiled. Any other is cloned for each market.
+    A seller that is a plain rule runs compiled, and a network answers for all markets in one call.
+    Any other is cloned for each market.
     """
 
     def __init__(self, seller: Seller, batch: Batch, seat: int) -> None:
         self.batch, self.seat, self.traits = batch, seat, seller.traits
-        self._memories = np.zeros((batch.size, 1), np.int64)
+        self._memories: np.ndarray = np.zeros((batch.size, 1), np.int64)
         self.clones: list[Seller] = []
+        self.params: Params = 0
         if rule := self.traits.rule:
             self.params, self._rule = rule.terms(batch.market, seat), rule.rule
+        elif self.traits.network:
+            self._network = self.traits.network.clone()
+            self._memories = self._network.network.initial_state(batch.size)
         else:
             self.clones = [seller.clone() for _ in range(batch.size)]
 
     def restart(self, which: np.ndarray, rng: np.random.Generator) -> None:
         """Open a new episode in the markets numbered `which`."""
         self._memories[which], self._rng = 0, rng
+        if self.traits.network:
+            self._network.reset(self.batch.market, self.seat, rng)
         if self.clones:
             for m in which:
                 self.clones[m].reset(self.batch.market, self.seat, rng)
@@ -77,6 +84,8 @@ class BatchSeller:
             return np.array(
                 [checked_post(one, batch.market, history, holder) for one, history, holder in asked]
             )
+        if self.traits.network:
+            return self._network.post_batch(batch.histories, holders, batch.periods, self._memories)
         posted, draws = np.empty(batch.size, np.int64), self._rng.random(batch.size)
         post_all = _rule_loop(self._rule)
         post_all(self.params, batch.histories, holders, self.seat, self._memories, draws, posted)
