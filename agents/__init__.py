@@ -1,6 +1,6 @@
 """Who learns to set prices. Importing it loads neither torch nor numba."""
 
-from agents.adapt import as_policy
+from agents.adapt.policy import as_policy
 from agents.agent import Agent, Transition
 from agents.compiled_learner import CompiledLearner
 from agents.dqn.learners import DQN, TorchDQN, load_network

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import gymnasium
 import numpy as np
 
-from agents.adapt import Shape, sb3_kind, sb3_table
+from agents.adapt.policy import Shape, sb3_kind, sb3_table
 from agents.agent import Agent, Transition
 from agents.dqn.learners import TorchDQN
 from agents.dqn.settings import DQNSettings
