@@ -104,3 +104,15 @@ def test_a_format_1_pack_opens():
 def test_a_format_1_transcript_opens():
     log = audit.read_transcripts(STORED / "transcript-1.csv")["north"]
     assert audit.certify(log, 0).regret == pytest.approx(0.5)
+
+
+def test_a_format_3_policy_opens_whole():
+    policy = load_policy(STORED / "policy-3.npz")
+    table, matcher = policy.sellers()
+    assert (table.q[374, 5], policy.view[1].actions, policy.run) == (
+        2249,
+        "continuous",
+        {"seed": 3},
+    )
+    matcher.reset(policy.market, 1, None)
+    assert matcher.post([[640, 2]] * 8, -1) == 640

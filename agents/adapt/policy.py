@@ -1,279 +1,33 @@
-"""Turning any model into a policy, by asking it about every state."""
+"""`as_policy`, the one door from a trained model to a policy."""
 
-import inspect
+import dataclasses
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
+from agents.adapt.model import (
+    Model,
+    ask_twice,
+    function_model,
+    is_onnx,
+    onnx_model,
+    sample_observations,
+)
+from agents.adapt.normaliser import normaliser_of
+from agents.adapt.sb3_model import env_attribute, has_q_values, sb3_model, view_settings
 from bertrand_env import InputError, Market, Policy, View
-from bertrand_env.market.view import check_size
+from bertrand_env.market.keywords import market_for
+from bertrand_env.market.view import bind, check_size
+from bertrand_env.sellers.base import is_sb3_model
+from bertrand_env.sellers.network_seller import as_probabilities
 from bertrand_env.sellers.policy import policy_of_seats
 from bertrand_env.sellers.seat_policy import SeatPolicy
-from bertrand_env.settings import check_bool, check_int, check_type, one_of
+from bertrand_env.settings import check_bool, check_int, check_type, given_settings
 
-if TYPE_CHECKING:
-    from stable_baselines3.common.base_class import BaseAlgorithm
-    from torch.nn import Module
-
-STATES_A_CALL = 512
-USE_A_SELLER = (
-    "A table has no memory and no hidden chance. Return probabilities and pass stochastic=True, or "
-    "subclass bertrand_env.Seller, which can be diagnosed and used as an opponent too"
-)
-
-
-class Table(NamedTuple):
-    """A row for each state and a column for each action, of "values" or "probabilities"."""
-
-    rows: np.ndarray
-    kind: str
-
-
-class Shape(NamedTuple):
-    """The size of a seat's table."""
-
-    n_states: int
-    n_actions: int
-
-
-def _ask(answer: Callable[[np.ndarray], Any], n_states: int, onehot: bool, who: str) -> np.ndarray:
-    """Answers for every state, asked in two orders: memory or chance makes them differ."""
-
-    def in_order(states: np.ndarray) -> np.ndarray:
-        answers = []
-        for chunk in np.array_split(states, 1 + n_states // STATES_A_CALL):
-            if onehot:
-                chunk = (chunk[:, None] == np.arange(n_states)).astype(np.float32)
-            answers.append(answer(chunk))
-        return np.concatenate(answers)
-
-    upwards = in_order(np.arange(n_states))
-    downwards = in_order(np.arange(n_states - 1, -1, -1))
-    if upwards.dtype.kind not in "fiu":
-        raise InputError(f"{who} must return numbers; got {upwards.dtype}")
-    if not np.allclose(upwards, downwards[::-1], rtol=1e-4, atol=1e-5, equal_nan=True):
-        raise InputError(f"{who} gave two answers for one state. {USE_A_SELLER}")
-    return upwards
-
-
-def _is_recurrent(module: "Module") -> bool:
-    import torch
-
-    recurrent = torch.nn.RNNBase | torch.nn.RNNCellBase
-    return any(isinstance(part, recurrent) for part in module.modules())
-
-
-def _saw_rescaled_observations(model: "BaseAlgorithm") -> bool:
-    """Whether a wrapper changed the one-hot observations that the model was trained on.
-
-    A saved model loses its wrappers, but keeps its observation space and its last observation.
-    """
-    normaliser, space = model.get_vec_normalize_env(), model.observation_space
-    if normaliser is not None:
-        return bool(normaliser.norm_obs)
-    if not isinstance(space, spaces.Box):
-        return False
-    if model._last_obs is not None:
-        return not np.isin(model._last_obs, (0, 1)).all()
-    # Loading with env= drops the last observation. An on-policy model keeps a raw one only if it
-    # had a normaliser.
-    on_policy = hasattr(model, "rollout_buffer")
-    return on_policy and model._last_original_obs is not None
-
-
-def _env_attribute(model: "BaseAlgorithm", name: str) -> Any:
-    """An attribute of the model's first environment, or None if it cannot be read.
-
-    SuperSuit's vector environments have neither `has_attr` nor `get_attr`.
-    """
-    env = model.get_env()
-    try:
-        return env.get_attr(name)[0] if env is not None and env.has_attr(name) else None
-    except AttributeError:
-        return None
-
-
-def _may_have_used_masks(model: "BaseAlgorithm") -> bool:
-    if "action_masks" not in inspect.signature(model.predict).parameters:
-        return False
-    return model.get_env() is None or _env_attribute(model, "action_masks") is not None
-
-
-def sb3_kind(model: "BaseAlgorithm", shape: Shape) -> str:
-    """The kind of table that an SB3 model gives. It is refused if no table would play as it does.
-
-    This needs no training, so a learner can ask before it starts.
-    """
-    name, space, policy = type(model).__name__, model.observation_space, model.policy
-    if _is_recurrent(policy):
-        raise InputError(f"{name} is recurrent. {USE_A_SELLER}")
-    if space.shape != (shape.n_states,) and space != spaces.Discrete(shape.n_states):
-        raise InputError(
-            f"the model observes {space}, but this market and view have {shape.n_states} states; "
-            f"pass the market and view it was trained with. If it sees stacked frames: "
-            f"{USE_A_SELLER}"
-        )
-    if model.action_space != spaces.Discrete(shape.n_actions):
-        raise InputError(
-            f"the model acts in {model.action_space}, but this market and view have "
-            f"{shape.n_actions} actions; pass the market and view it was trained with"
-        )
-    if _saw_rescaled_observations(model):
-        raise InputError(
-            "the model was trained behind a wrapper that normalises observations. Pass a function "
-            "that does so too: lambda seen: model.predict(normaliser.normalize_obs(seen), "
-            "deterministic=True)[0]. If it had norm_obs=False, load it without env="
-        )
-    if _may_have_used_masks(model):
-        raise InputError(
-            f"{name} plays under action masks, which it does not hold. Pass a function that gives "
-            "them: lambda seen: model.predict(seen, action_masks=masks(seen), "
-            "deterministic=True)[0]"
-        )
-    if hasattr(policy, "q_net") or hasattr(policy, "quantile_net"):
-        return "values"
-    if hasattr(policy, "get_distribution"):
-        return "probabilities"
-    raise InputError(f"{name} has neither Q-values nor action probabilities")
-
-
-def sb3_table(model: "BaseAlgorithm", shape: Shape, stochastic: bool) -> Table:
-    """A Stable-Baselines3 model's Q-values, or its action probabilities."""
-    import torch
-
-    policy, kind = model.policy, sb3_kind(model, shape)
-    if kind == "values" and stochastic:
-        raise InputError("a DQN plays greedily; wrap its seller in Exploring to make it stochastic")
-
-    def answer(observations: np.ndarray) -> np.ndarray:
-        seen = torch.as_tensor(observations, device=policy.device)
-        with torch.no_grad():
-            if kind == "probabilities":
-                rows = policy.get_distribution(seen).distribution.probs
-            elif hasattr(policy, "quantile_net"):  # QR-DQN: a value is the mean of its quantiles
-                rows = policy.quantile_net(seen).mean(dim=1)
-            else:
-                rows = policy.q_net(seen)
-        return np.asarray(rows.cpu())
-
-    policy.set_training_mode(False)
-    onehot = model.observation_space.shape != ()
-    rows = _ask(answer, shape.n_states, onehot, "the model")
-    if kind == "probabilities" and not stochastic:
-        rows = np.eye(shape.n_actions)[rows.argmax(axis=1)]
-    return Table(rows, kind)
-
-
-def _warn_of_another_market(model: "BaseAlgorithm", market: Market) -> None:
-    if _env_attribute(model, "market") not in (None, market):
-        warnings.warn(
-            "the model was trained in another market than the default one, which this policy "
-            "will play in; pass market= to say which you mean",
-            stacklevel=3,
-        )
-
-
-def _as_probabilities(outputs: np.ndarray) -> np.ndarray:
-    """The softmax of each row, unless the module has already taken it."""
-    if outputs.min() >= 0 and np.allclose(outputs.sum(axis=-1), 1, atol=1e-5):
-        return outputs
-    weights = np.exp(outputs - outputs.max(axis=-1, keepdims=True))
-    return weights / weights.sum(axis=-1, keepdims=True)
-
-
-def _module_table(module: "Module", shape: Shape, onehot: bool, stochastic: bool) -> Table:
-    import torch
-
-    if _is_recurrent(module):
-        raise InputError(f"the module is recurrent. {USE_A_SELLER}")
-    like = next(module.parameters(), torch.zeros(1))
-
-    def answer(observations: np.ndarray) -> np.ndarray:
-        dtype = like.dtype if onehot else None
-        seen = torch.as_tensor(observations, device=like.device, dtype=dtype)
-        try:
-            with torch.no_grad():
-                outputs = module(seen)
-        except (RuntimeError, IndexError) as error:
-            raise InputError(
-                f"the module cannot take inputs of shape {tuple(seen.shape)}: {error}"
-            ) from error
-        if not isinstance(outputs, torch.Tensor):
-            raise InputError(f"the module must return one tensor; got {type(outputs).__name__}")
-        return np.asarray(outputs.cpu().double())
-
-    modes = {part: part.training for part in module.modules()}
-    try:
-        module.eval()
-        rows = _ask(answer, shape.n_states, onehot, "the module")
-    finally:
-        for part, training in modes.items():
-            part.training = training
-    return Table(_as_probabilities(rows), "probabilities") if stochastic else Table(rows, "values")
-
-
-def _function_table(
-    function: Callable[[Any], Any], shape: Shape, onehot: bool, stochastic: bool
-) -> Table:
-    try:
-        inspect.signature(function).bind(0)
-    except TypeError:
-        raise InputError(
-            "the function must take one argument, the observation. make_seller takes a function "
-            "of (history, seat)"
-        ) from None
-    given = "a one-hot array; observation='index' gives a state id" if onehot else "a state id"
-
-    def answer(observations: np.ndarray) -> np.ndarray:
-        try:
-            return np.array([function(one if onehot else int(one)) for one in observations])
-        except (LookupError, TypeError, ValueError) as error:
-            raise InputError(f"the function raised {error!r}. It is given {given}") from error
-
-    answers = _ask(answer, shape.n_states, onehot, "the function")
-    if answers.ndim > 1:
-        return Table(answers, "probabilities" if stochastic else "values")
-    top = shape.n_actions - 1
-    actions = [check_int("the function's action", action, 0, top) for action in answers]
-    return Table(np.eye(shape.n_actions)[actions], "probabilities")
-
-
-def _table_of(model: Any, shape: Shape, onehot: bool, stochastic: bool) -> Table:
-    if _is_sb3(model):
-        table = sb3_table(model, shape, stochastic)
-    elif hasattr(model, "modules") and hasattr(model, "forward"):
-        table = _module_table(model, shape, onehot, stochastic)
-    elif callable(model):
-        table = _function_table(model, shape, onehot, stochastic)
-    else:
-        raise InputError(
-            f"a model must be an SB3 model, a torch module or a function; got {model!r}"
-        )
-    if table.rows.shape != shape:
-        raise InputError(
-            f"a model must give one number for each of {shape.n_actions} actions in each "
-            f"state; its answers have shape {table.rows.shape}"
-        )
-    return table
-
-
-def _is_sb3(model: object) -> bool:
-    return hasattr(model, "policy") and hasattr(model, "predict")
-
-
-def _for_each_seat(name: str, given: Any, market: Market) -> list[Any]:
-    if not isinstance(given, list | tuple):
-        return [given] * market.n_sellers
-    if len(given) != market.n_sellers:
-        raise InputError(
-            f"{name} must be one for all seats, or a list of {market.n_sellers}; got {len(given)}"
-        )
-    return list(given)
-
+SMALL_TABLE = 10**6
+"""A model of price vectors becomes a table if that has no more entries than this."""
 
 _PAPERS_MARKET = Market()
 
@@ -285,45 +39,162 @@ def as_policy(
     *,
     observation: str = "onehot",
     stochastic: bool = False,
+    actions: str | None = None,
+    normaliser: Any = None,
 ) -> Policy:
-    """Turn trained models into a policy, which can be saved, diagnosed and played against.
+    """Turn trained models into a policy, which can be saved, examined, scored and played against.
 
-    Each model is asked about every state. One that no table can stand for is refused: a recurrent
-    one, or one that needs a wrapper's action masks, stacked frames or normalised observations.
+    A model with discrete actions, no recurrent state and few states becomes a table. Any other
+    becomes a network, which is stored as ONNX and plays without torch.
 
     Args:
-        models: One model for every seat, or a list with one for each. A model is a
-            Stable-Baselines3 model; a torch module from a batch of observations to Q-values; or a
-            function from one observation to an action or to Q-values.
-        market: The market in which the models were trained.
-        view: What they saw and how they acted, or a list with a view for each seat.
-        observation: The form that a module or function takes, "onehot" or "index".
-        stochastic: Draw each action in place of taking the best: from an SB3 policy's
-            distribution, a function's probabilities, or a module's outputs. Those go through a
-            softmax unless they are probabilities already.
+        models: One model for every seat, or a list with one for each. A model is one of
+            Stable-Baselines3 or sb3-contrib; a torch module from a batch of observations to
+            Q-values, logits, continuous actions, or a `Categorical` or `Normal` distribution; the
+            path of an ONNX file that does the same; or a function from one observation to an
+            action or to Q-values. A recurrent module takes `(observations, state)`, with None at
+            first, and returns `(output, state)`.
+        market: The market in which the models were trained. By default the paper's, on a fine grid
+            if actions are continuous. An SB3 model with another view than the paper's has that of
+            its environment.
+        view: What they saw and how they acted, or a list with a view for each seat. By default the
+            paper's, or what an SB3 model's environment and spaces show.
+        observation: The form that a model takes: "onehot", "index" or "vector". Leave it out if
+            the view says so.
+        stochastic: Draw each action in place of taking the likeliest. A module's or graph's scores
+            go through a softmax, unless they are probabilities already.
+        actions: "relative", "absolute" or "continuous". Leave it out if the view says so.
+        normaliser: The `VecNormalize`, or the environment inside `NormalizeObservation`, behind
+            which a model was trained; or a list with one for each seat. An SB3 model that still
+            has its environment needs none.
 
     Returns:
-        A policy with one table for each seat.
+        A policy with a table or a network for each seat.
     """
-    check_type("market", market, Market)
-    onehot = one_of("observation", observation, ("onehot", "index")) == "onehot"
     stochastic = check_bool("stochastic", stochastic)
-    views = [check_type("view", each, View) for each in _for_each_seat("view", view, market)]
-    # A table has a row for each state id, also if its model saw that id as a one-hot vector.
-    views = [
-        replace(each, observation="index") if each.observation == "onehot" else each
-        for each in views
-    ]
-    tables: dict[tuple[int, View], Table] = {}  # a model that holds several seats is asked once
+    keywords = {} if observation == "onehot" else {"observation": observation}
+    keywords |= {} if actions is None else {"actions": actions}
+    if check_type("market", market, Market) is _PAPERS_MARKET:
+        market = _default_market(models, view, keywords)
+    given = {"models": models, "view": view, "normaliser": normaliser}
+    made: dict[tuple[int, View, int], SeatPolicy] = {}  # a model in several seats is asked once
     seats = []
-    for model, own_view in zip(_for_each_seat("models", models, market), views, strict=True):
-        key = (id(model), own_view)
-        if key not in tables:
-            shape = Shape(own_view.n_states(market), own_view.n_actions(market))
-            bytes_a_state = 16 * shape.n_actions * market.n_sellers + 2048 * onehot
-            check_size("a table", own_view, market, bytes_a_state)
-            tables[key] = _table_of(model, shape, onehot, stochastic)
-            if market is _PAPERS_MARKET and _is_sb3(model):
-                _warn_of_another_market(model, market)
-        seats.append(SeatPolicy(tables[key].rows, own_view, tables[key].kind))
+    for model, its_view, wrapper in zip(*_for_each_seat(given, market), strict=True):
+        its_view = _view_of(model, its_view, keywords, market)
+        key = (id(model), its_view, id(wrapper))
+        if key not in made:
+            made[key] = seat_policy(model, market, its_view, stochastic, wrapper)
+        seats.append(made[key])
     return policy_of_seats(seats, market)
+
+
+def _as_list(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple) else [given]
+
+
+def _for_each_seat(arguments: dict[str, Any], market: Market) -> list[list[Any]]:
+    for name, given in arguments.items():
+        if isinstance(given, list | tuple) and len(given) != market.n_sellers:
+            raise InputError(
+                f"{name} must be one for all seats, or a list of {market.n_sellers}; got "
+                f"{len(given)}"
+            )
+    lists = map(_as_list, arguments.values())
+    return [each * (market.n_sellers // len(each)) for each in lists]
+
+
+def _view_of(model: Any, view: View, keywords: dict[str, str], market: Market) -> View:
+    """Combine what the user gave with what the model shows. The user's word stands."""
+    said = View.pick(given_settings(check_type("view", view, View)))
+    for name in said.keys() & keywords.keys():
+        if said[name] != keywords[name]:
+            raise InputError(f"{name}={keywords[name]!r} contradicts the view's {said[name]!r}")
+    shown: dict[str, Any] = {"observation": "onehot"}
+    if is_sb3_model(model):
+        shown = view_settings(model, market)
+        if "vector" not in (shown["observation"], keywords.get("observation")):
+            # Its space tells an id from a one-hot vector, so no view need say which it takes.
+            return View(**shown | said | keywords | {"observation": shown["observation"]})
+    return View(**shown | said | keywords)
+
+
+def _default_market(models: Any, view: Any, keywords: dict[str, str]) -> Market:
+    homes = [env_attribute(each, "market") for each in _as_list(models) if is_sb3_model(each)]
+    home = next((each for each in homes if each is not None), None)
+    views = [
+        _view_of(model, each, keywords, home or _PAPERS_MARKET)
+        for model in _as_list(models)
+        for each in _as_list(view)
+    ]
+    if home is None:
+        return market_for(views)
+    if any(dataclasses.replace(each, observation="index") != View() for each in views):
+        return check_type("the model's market", home, Market)
+    if home != _PAPERS_MARKET:
+        warnings.warn(
+            "the model was trained in another market than the default one, which this policy "
+            "will play in; pass market= to say which you mean",
+            stacklevel=3,
+        )
+    return _PAPERS_MARKET
+
+
+def seat_policy(
+    source: Any, market: Market, view: View, stochastic: bool = False, normaliser: Any = None
+) -> SeatPolicy:
+    """Turn one model into one seat's table or network. The arguments are those of `as_policy`."""
+    small = view.n_states(market) * view.n_actions(market) <= SMALL_TABLE
+    tabular = not view.is_continuous and (small or view.observation != "vector")
+    if tabular:
+        bytes_a_state = 16 * view.n_actions(market) * market.n_sellers
+        check_size("a table", view, market, bytes_a_state + 2048 * (view.observation == "onehot"))
+    model = _open(source, market, view, stochastic, normaliser)
+    if tabular and not model.recurrent:
+        is_function = callable(source) and not hasattr(source, "forward")
+        return _table(model, market, view, stochastic, softmax=not is_function)
+    ask_twice(model, sample_observations(view, market, 16).__getitem__, 16)
+    kind = "probabilities" if stochastic else "values"
+    return SeatPolicy(view=view, kind=kind, network=model.network()).checked(market)
+
+
+def _open(source: Any, market: Market, view: View, stochastic: bool, normaliser: Any) -> Model:
+    if is_sb3_model(source) and hasattr(source.policy, "forward"):
+        if stochastic and has_q_values(source):
+            raise InputError(
+                "a DQN plays greedily; wrap its seller in Exploring to make it stochastic"
+            )
+        return sb3_model(source, view, market, normaliser)
+    if hasattr(source, "modules") and hasattr(source, "forward"):
+        from agents.adapt.torch_model import module_actor, torch_model
+
+        return torch_model(module_actor(source, normaliser_of(normaliser)), view, market)
+    if normaliser is not None:
+        raise InputError("normaliser is for torch models; make it part of the function or graph")
+    if is_onnx(source):
+        return onnx_model(source, view, market, stochastic)
+    if callable(source):
+        return function_model(source, view, market)
+    raise InputError(
+        "a model must be an SB3 model, a torch module, an ONNX file or a function of one "
+        f"observation; got {source!r}"
+    )
+
+
+def _table(model: Model, market: Market, view: View, stochastic: bool, softmax: bool) -> SeatPolicy:
+    """Ask a model about every state."""
+    n_states, n_actions = view.n_states(market), view.n_actions(market)
+    rows = ask_twice(model, bind(view, market, 0).encode_states, n_states)
+    view = dataclasses.replace(view, observation="index")
+    if rows.size == n_states and (rows.ndim == 1 or rows.dtype.kind != "f"):
+        chosen = [check_int("the model's action", each, 0, n_actions - 1) for each in rows.ravel()]
+        return SeatPolicy(np.eye(n_actions)[chosen], view, "probabilities")
+    if rows.shape != (n_states, n_actions):
+        raise InputError(
+            f"a model must give one number for each of {n_actions} actions in each state; its "
+            f"answers have shape {rows.shape}. If it gives one real number, pass "
+            "actions='continuous'"
+        )
+    if stochastic:
+        return SeatPolicy(as_probabilities(rows) if softmax else rows, view, "probabilities")
+    values = SeatPolicy(rows, view, "values").checked(market)
+    return values if model.gives_values else values.as_probabilities()

@@ -15,14 +15,15 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import gymnasium
 import numpy as np
 
-from agents.adapt.policy import Shape, sb3_kind, sb3_table
+from agents.adapt.policy import seat_policy
+from agents.adapt.sb3_model import check_sb3, has_q_values
 from agents.agent import Agent, Transition
 from agents.dqn.learners import TorchDQN
 from agents.dqn.settings import DQNSettings
 from agents.extras import require
 from agents.learner import Learner
 from agents.training.schedule import periods_per_choice
-from bertrand_env import InputError, Market
+from bertrand_env import InputError, Market, View
 from bertrand_env.settings import setting
 
 if TYPE_CHECKING:
@@ -38,10 +39,10 @@ class _Stop(BaseException):
 class _Relay(gymnasium.Env[Any, Any]):
     """Passes the model's actions out, and waits for the market's answers."""
 
-    def __init__(self, shape: Shape, thread: threading.Thread) -> None:
+    def __init__(self, view: View, market: Market, thread: threading.Thread) -> None:
         self.thread = thread
-        self.observation_space = gymnasium.spaces.Discrete(shape.n_states)
-        self.action_space = gymnasium.spaces.Discrete(shape.n_actions)
+        self.observation_space = view.observation_space(market)
+        self.action_space = view.action_space(market)
         # A state answers a reset, a transition answers an action, and None closes the market.
         self.to_model: queue.SimpleQueue[int | Transition | None] = queue.SimpleQueue()
         # None says that the model has no action: it waits in reset, or has ended.
@@ -92,12 +93,13 @@ class SB3Agent(Agent):
     def __init__(
         self, build: Callable[[gymnasium.Env], "BaseAlgorithm"], learner: Learner, market: Market
     ) -> None:
-        self._shape = Shape(learner.n_states(market), learner.n_actions(market))
+        self._view, self._market = learner.view, market
         choices = _choices(learner, market)
         self._thread = threading.Thread(target=self._train, args=(choices,), daemon=True)
-        self._relay = _Relay(self._shape, self._thread)
+        self._relay = _Relay(self._view, market, self._thread)
         self.model = build(self._relay)
-        self.kind = sb3_kind(self.model, self._shape)
+        check_sb3(self.model, self._view, market)
+        self.kind = "values" if has_q_values(self.model) else "probabilities"
         self._action: int | None = None
         self._last: Transition | None = None
 
@@ -138,7 +140,8 @@ class SB3Agent(Agent):
 
     def table(self) -> np.ndarray:
         """The model's Q-values or action probabilities, of shape (states, actions)."""
-        return sb3_table(self.model, self._shape, stochastic=self.kind == "probabilities").rows
+        stochastic = self.kind == "probabilities"
+        return np.asarray(seat_policy(self.model, self._market, self._view, stochastic).q)
 
     def weights(self) -> dict[str, np.ndarray]:
         """Return the `state_dict` of the model's policy, as arrays."""

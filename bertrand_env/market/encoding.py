@@ -132,7 +132,10 @@ class BoundView:
         return vectors
 
     def encode_states(self, states: np.ndarray) -> np.ndarray:
-        """Return the index or one-hot observations of an array of state ids, of any shape."""
+        """Return the observations of an array of state ids, of any shape."""
+        if self.observation == "vector":  # an id's digits are the price indices that it shows
+            digits = np.unravel_index(states, [self.market.n_prices] * len(self._shown))
+            return self._scaled.take(np.stack(digits, axis=-1))
         if self.observation == "index":
             return states.copy()
         onehot = np.zeros((*states.shape, self.n_states), np.float32)

@@ -5,6 +5,7 @@ import sys
 import gymnasium as gym
 import numpy as np
 import pytest
+import sb3_contrib
 import stable_baselines3 as sb3
 import torch
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize, VecVideoRecorder
@@ -152,9 +153,10 @@ def test_normalised_observations_are_noticed_after_saving_too(build, normalised,
     seen = normaliser.normalize_obs(np.eye(375, dtype=np.float32))
     actions = loaded.predict(seen, deterministic=True)[0]
     if normalised:
-        for model in (trained, loaded):
-            with pytest.raises(InputError, match="normalises observations"):
-                as_policy(model)
+        with pytest.raises(InputError, match="normalises observations"):
+            as_policy(loaded)
+        for policy in (as_policy(trained), as_policy(loaded, normaliser=normaliser)):
+            np.testing.assert_array_equal(policy.q[0].argmax(1), actions)
         loaded = lambda seen: trained.predict(normaliser.normalize_obs(seen), deterministic=True)[0]  # noqa: E731
     np.testing.assert_array_equal(as_policy(loaded).q[0].argmax(1), actions)
 
@@ -165,13 +167,6 @@ def test_a_normalised_ppo_is_noticed_when_loaded_onto_a_plain_environment(tmp_pa
         as_policy(sb3.PPO.load(tmp_path / "model", env=gym.make(ID)))
 
 
-class Maskable(sb3.PPO):
-    """Has the `predict` of sb3-contrib's MaskablePPO."""
-
-    def predict(self, observation, deterministic=False, action_masks=None):
-        raise NotImplementedError
-
-
 class Masked(gym.Wrapper):
     def action_masks(self):
         return np.arange(6) > 2
@@ -179,23 +174,16 @@ class Masked(gym.Wrapper):
 
 def test_a_model_that_plays_under_masks_is_refused_and_before_training():
     with pytest.raises(InputError, match="action masks"):
-        as_policy(small_ppo(Masked(gym.make(ID)), Maskable))
+        as_policy(small_ppo(Masked(gym.make(ID)), sb3_contrib.MaskablePPO))
     with pytest.raises(InputError, match="action masks"):
-        SB3Agent(lambda env: small_ppo(Masked(env), Maskable), SB3(), MARKET)
+        SB3Agent(lambda env: small_ppo(Masked(env), sb3_contrib.MaskablePPO), SB3(), MARKET)
 
 
 def test_quantiles_are_averaged_into_values():
-    def quantile_dqn(env):  # the shape of sb3-contrib's QR-DQN: batch, quantiles, actions
-        model = small_dqn(env)
-        model.policy = torch.nn.Module()
-        model.policy.device, model.policy.set_training_mode = "cpu", model.policy.train
-        model.policy.quantile_net = lambda states: torch.tensor(np.stack([Q, 3 * Q], 1))[states]
-        return model
-
-    agent = SB3Agent(quantile_dqn, SB3(), MARKET)
+    agent = SB3Agent(lambda env: sb3_contrib.QRDQN("MlpPolicy", env, buffer_size=9), SB3(), MARKET)
+    quantiles = agent.model.quantile_net(torch.arange(375)).detach().numpy()
     assert agent.kind == "values"
-    np.testing.assert_allclose(agent.table(), 2 * Q)
-    np.testing.assert_allclose(as_policy(agent.model).q[1], 2 * Q)
+    np.testing.assert_allclose(agent.table(), quantiles.mean(axis=1), atol=1e-6)
 
 
 def test_a_module_that_ends_in_a_softmax_is_not_given_a_second():
