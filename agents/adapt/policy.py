@@ -103,7 +103,7 @@ def _for_each_seat(arguments: dict[str, Any], market: Market) -> list[list[Any]]
     return [each * (market.n_sellers // len(each)) for each in lists]
 
 
-def _view_of(model: Any, view: View, keywords: dict[str, str], market: Market) -> View:
+def _view_of(model: Any, view: View, keywords: dict[str, Any], market: Market) -> View:
     """Combine what the user gave with what the model shows. The user's word stands."""
     said = View.pick(given_settings(check_type("view", view, View)))
     for name in said.keys() & keywords.keys():
@@ -118,7 +118,7 @@ def _view_of(model: Any, view: View, keywords: dict[str, str], market: Market) -
     return View(**shown | said | keywords)
 
 
-def _default_market(models: Any, view: Any, keywords: dict[str, str]) -> Market:
+def _default_market(models: Any, view: Any, keywords: dict[str, Any]) -> Market:
     homes = [env_attribute(each, "market") for each in _as_list(models) if is_sb3_model(each)]
     home = next((each for each in homes if each is not None), None)
     views = [

@@ -192,7 +192,7 @@ def _export(actor: Actor, inputs: tuple[np.ndarray, ...], batch_axes: list[int])
     }
     with _evaluating(actor), warnings.catch_warnings(action="ignore"):
         # The tracing exporter is far faster than the newer one, and records no file paths.
-        torch.onnx.export(actor, f=(buffer := io.BytesIO()), dynamo=False, **options)  # type: ignore[arg-type]
+        torch.onnx.export(actor, f=(buffer := io.BytesIO()), dynamo=False, **options)
     graph = onnx.load_model_from_string(buffer.getvalue())
     if actor.squashed:
         onnx.helper.set_model_props(graph, {"squash": "tanh"})

@@ -87,7 +87,7 @@ class NetworkSeller(Seller):
         """Return an element of the action space for each market."""
         first = answer.first
         if self.view.is_continuous:
-            if self.stochastic:
+            if self.stochastic and answer.std is not None:
                 first = first + answer.std * self.rng.standard_normal(first.shape)
             return np.tanh(first) if self.network.squashed else first
         if first.shape[1] == 1:

@@ -58,7 +58,7 @@ def seat_header(seat: SeatPolicy) -> dict[str, Any]:
 
 def seat_arrays(seats: Sequence[SeatPolicy]) -> dict[str, np.ndarray | None]:
     """Return the arrays that belong to the seats. A network is the bytes of its ONNX file."""
-    arrays = {}
+    arrays: dict[str, np.ndarray | None] = {}
     for number, seat in enumerate(seats):
         graph = None if seat.network is None else np.frombuffer(seat.network.graph, np.uint8)
         arrays |= {f"q/{number}": seat.q, f"visits/{number}": seat.visits, f"onnx/{number}": graph}

@@ -2,7 +2,8 @@
 
 Most packs keep only how the sellers play. A table that is certain of its action in every state is
 stored as those actions, under "actions" in place of "q". Format 1 held sellers that were alike;
-format 2 also holds unlike seats, tables of probabilities and learning curves.
+format 2 also holds unlike seats, tables of probabilities and learning curves. Format 3 also holds
+networks, which differ in length, so their bytes are padded with zeros and their `lengths` are kept.
 """
 
 import dataclasses
@@ -16,7 +17,7 @@ from bertrand_env import Policy
 from bertrand_env.files import check_format, read_archive, write_archive
 from bertrand_env.sellers.policy import arrays_of, header_of, policy_from, policy_of_seats, seats_of
 
-FORMAT = 2
+FORMAT = 3
 
 
 def play_only(policy: Policy, keep_curve: bool = False) -> Policy:
@@ -41,10 +42,10 @@ def _is_certain(tables: list[np.ndarray]) -> bool:
 
 
 def write_pack(path: Path, runs: Mapping[int, Policy]) -> None:
-    """Write one cell's runs, given by seed. Their arrays must have the same names and shapes."""
+    """Write one cell's runs, given by seed. They must have been trained with the same settings."""
     policies = [runs[seed] for seed in sorted(runs)]
     arrays = [arrays_of(policy) for policy in policies]
-    stacked, n_actions = {}, {}
+    stacked, n_actions, lengths = {}, {}, {}
     for name in arrays[0]:
         each = [own[name] for own in arrays]
         if _is_table(name) and _is_certain(each):
@@ -52,9 +53,13 @@ def write_pack(path: Path, runs: Mapping[int, Policy]) -> None:
             n_actions[name] = each[0].shape[-1]
             smallest = np.min_scalar_type(n_actions[name])
             each = [table.argmax(axis=-1).astype(smallest) for table in each]
+        if name.startswith("onnx/"):
+            lengths[name] = [len(graph) for graph in each]
+            each = [np.pad(graph, (0, max(lengths[name]) - len(graph))) for graph in each]
         stacked[name] = np.stack(each)
     headers = [header_of(policy) for policy in policies]
-    write_archive(path, {"format": FORMAT, "n_actions": n_actions, "policies": headers}, stacked)
+    header = {"format": FORMAT, "n_actions": n_actions, "lengths": lengths, "policies": headers}
+    write_archive(path, header, stacked)
     open_pack.cache_clear()
 
 
@@ -65,7 +70,7 @@ class Pack:
         header, self._arrays = read_archive(path)
         check_format(path, header, FORMAT)
         self._path, self._headers = path, header["policies"]
-        self._n_actions = header["n_actions"]
+        self._n_actions, self._lengths = header["n_actions"], header.get("lengths", {})
         if header["format"] == 1:
             self._upgrade()
         self._places = {each["run"]["seed"]: place for place, each in enumerate(self._headers)}
@@ -81,6 +86,8 @@ class Pack:
             return None
         place = self._places[seed]
         arrays = {name: array[place].copy() for name, array in self._arrays.items()}
+        for name, lengths in self._lengths.items():
+            arrays[name] = arrays[name][: lengths[place]]
         for name, n_actions in self._n_actions.items():
             probabilities = np.eye(n_actions, dtype=np.float32).take(arrays.pop(name), axis=0)
             arrays[name.replace("actions", "q", 1)] = probabilities

@@ -1,4 +1,4 @@
-"""Reading a table seller: its moves state by state, in words, and its taste for cutting."""
+"""Reading a trained seller: its moves state by state, in words, and its taste for cutting."""
 
 import functools
 import itertools
@@ -21,13 +21,15 @@ from bertrand_env.rules.strategic import (
     strategic_state,
 )
 from bertrand_env.settings import check_int
-from bertrand_lab.diagnostics.lineup import Sellers, as_lineup
+from bertrand_lab.diagnostics.lineup import Lineup, Sellers, as_lineup
 
 CUTS = np.array(OFFSETS) < 0
 RARE = 100
 """A state is rarely visited if training met it fewer times than this."""
 
 MAX_STATES = 100_000
+MAP_PRICES = 43
+"""The most prices along each side of a network's map: the paper's 15, and two in each step."""
 
 
 def cut_advantage(lineup: Sellers) -> tuple[float, float]:
@@ -96,7 +98,10 @@ def policy_map(lineup: Sellers, seat: int = 0) -> pd.DataFrame:
     seller = lineup.sellers[check_int("seat", seat, 0, len(lineup.sellers) - 1)]
     own = seller.traits.table
     if own is None or not has_map(seller):
-        raise InputError(f"a policy map needs a table seller of at most {MAX_STATES:,} states")
+        raise InputError(
+            f"a policy map needs a table seller of at most {MAX_STATES:,} states. A study's report "
+            "draws a network's next price against the last two"
+        )
     view, market, states = own.view, lineup.market, range(len(own.probabilities))
     table = pd.DataFrame({"state": states})
     table["words"] = [view.describe_state(market, state) for state in states]
@@ -136,3 +141,24 @@ def policy_in_words(lineup: Sellers, seat: int = 0) -> list[str]:
         moves = ", else ".join(f"{move} ({share:.0%})" for move, share in usual.items())
         lines.append(f"After a rival's {movement}: {moves}.")
     return lines
+
+
+def price_map(lineup: Lineup, seat: int) -> pd.DataFrame:
+    """Return a network's likeliest next price, after its own and its rivals' prices have stood.
+
+    The rows are its own last price, and the columns its rivals'. Both have stood for eight
+    periods, all of which a recurrent network has seen.
+    """
+    market, seller = lineup.market, lineup.sellers[seat].traits.network.clone()
+    seller.stochastic = False
+    seller.reset(market, seat, np.random.default_rng(0))
+    shown = np.unique(np.linspace(0, market.n_prices - 1, MAP_PRICES).round().astype(np.int64))
+    own, rival = (each.ravel() for each in np.meshgrid(shown, shown, indexing="ij"))
+    histories = np.tile(rival[:, None, None], (1, HISTORY, market.n_sellers))
+    histories[:, :, seat] = own[:, None]
+    holders, periods = np.full(len(own), NOBODY), np.full(len(own), lineup.first_turn(seat))
+    state = seller.network.initial_state(len(own))
+    for _ in range(HISTORY):
+        posted = seller.post_batch(histories, holders, periods, state)
+    prices = lineup.prices[shown]
+    return pd.DataFrame(lineup.prices[posted].reshape(len(shown), -1), prices, prices)

@@ -8,7 +8,7 @@ from bertrand_lab.analysis.evidence import Effect, against, contrast, has_spread
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.summaries import channel_table, seats_differ
 from bertrand_lab.diagnostics import Lineup, policy_in_words
-from bertrand_lab.diagnostics.strategy import MAX_STATES
+from bertrand_lab.diagnostics.strategy import has_map
 from bertrand_lab.report import terms
 from bertrand_lab.report.cell_tables import change_columns
 from bertrand_lab.report.document import Section
@@ -197,16 +197,15 @@ def strategies(results: Results, shown: list[str]) -> Section | None:
         lineup = Lineup(policy)
         sellers = seat_names(results.stored.entry(cell).settings, lineup.seats)
         for seat in lineup.seats if seats_differ(results) else [0]:
-            table = lineup.sellers[seat].traits.table
-            if table is None or len(table.probabilities) > MAX_STATES:
-                continue
+            seller = lineup.sellers[seat]
             title = f"{capital(names[cell])}, seed {seed}, {sellers[seat]}"
-            text.append(" ".join([f"{title}.", *policy_in_words(lineup, seat)]))
+            if has_map(seller):
+                text.append(" ".join([f"{title}.", *policy_in_words(lineup, seat)]))
+                if (view := seller.traits.view) and view.actions == "relative":
+                    terms["Moves"] = MOVES
             if drawing := strategy_map(lineup, seat, title):
                 drawings[f"policy-{arm}" + (f"-{seat}" if seat else "")] = drawing
-            if table.view.actions == "relative":
-                terms["Moves"] = MOVES
-    if not text:
+    if not text and not drawings:
         return None
     opening = "These are the usual moves of sellers from one seed. Other seeds learn other rules."
     return Section("An example of what was learned", [opening, *text], drawings, terms=terms)

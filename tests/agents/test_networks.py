@@ -1,6 +1,7 @@
 """Models that become networks: they play as their sources do, from a file and without torch."""
 
 import copy
+import dataclasses
 
 import gymnasium as gym
 import numpy as np
@@ -17,7 +18,9 @@ from agents import as_policy
 from bertrand_env import InputError, View, load_policy, make_market, market_for
 from bertrand_env.files import read_archive, write_archive
 from bertrand_env.sellers import Exploring, Seller
+from bertrand_lab.analysis.packs import Pack, play_only, write_pack
 from bertrand_lab.diagnostics import Lineup
+from bertrand_lab.diagnostics.strategy import price_map
 
 ID, CONTINUOUS_ID = "BertrandOrderBook-v0", "BertrandOrderBookContinuous-v0"
 CONTINUOUS = View(observation="vector", actions="continuous")
@@ -329,3 +332,20 @@ def test_a_network_plays_without_torch(python, root):
         "print(env.step([0.0])[0][1], 'torch' in sys.modules)"
     )
     assert python("-c", program, root / "tests/stored/policy-3.npz").split() == ["0.5", "False"]
+
+
+def test_a_networks_map_shows_its_next_price_against_the_last_two():
+    prices = price_map(Lineup(as_policy(graph(), view=CONTINUOUS)), seat=1)
+    assert prices.shape == (43, 43)
+    np.testing.assert_allclose(prices, np.tile(prices.columns, (43, 1)))  # it matches its rival
+
+
+def test_a_pack_holds_networks_of_unlike_length(tmp_path):
+    graphs = {1: graph(), 2: graph(batch=1)}
+    runs = {
+        seed: dataclasses.replace(as_policy(each, view=CONTINUOUS), run={"seed": seed})
+        for seed, each in graphs.items()
+    }
+    write_pack(tmp_path / "pack.npz", {seed: play_only(run) for seed, run in runs.items()})
+    for seed, each in graphs.items():
+        assert Pack(tmp_path / "pack.npz").run(seed).network[0].graph == each.SerializeToString()

@@ -1,4 +1,4 @@
-"""A trained seller's table as a picture: what it does in each state."""
+"""A trained seller's table or network as a picture: what it does in each state."""
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -9,6 +9,7 @@ from matplotlib.patches import Patch
 
 from bertrand_env.rules.strategic import DURATIONS, LEVELS, MOVEMENTS, MOVES
 from bertrand_lab.diagnostics import Lineup, policy_map
+from bertrand_lab.diagnostics.strategy import has_map, price_map
 from bertrand_lab.report.style import Drawing, panels, styled
 
 MOVE_COLOURS = ("#40004b", "#9970ab", "#d9bfe0", "#f0f0f0", "#a6dba0", "#1b7837")
@@ -21,9 +22,11 @@ MOST_MARKED = 1000
 
 @styled()
 def strategy_map(lineup: Lineup, seat: int, title: str) -> Drawing | None:
-    """A seller's move in each state; None unless it is a table whose states fill two axes."""
+    """A seller's move in each state; None for a table whose states do not fill two axes."""
+    if lineup.sellers[seat].traits.network:
+        return _network_map(lineup, seat, title)
     own, n_prices = lineup.sellers[seat].traits.table, lineup.market.n_prices
-    if own is None:
+    if own is None or not has_map(lineup.sellers[seat]):
         return None
     is_strategic = own.view.sees in ("strategic", "sighted")
     sees_last_pair = own.view.sees == "prices" and len(own.probabilities) == n_prices**2
@@ -58,6 +61,19 @@ def strategy_map(lineup: Lineup, seat: int, title: str) -> Drawing | None:
         figure.legend(handles=key, loc="outside upper center", ncols=3, columnspacing=1)
     book = ", when nobody holds the book" if own.view.sees == "sighted" else ""
     return Drawing(figure, f"{title}: its next move in each situation{book}.")
+
+
+def _network_map(lineup: Lineup, seat: int, title: str) -> Drawing:
+    prices = price_map(lineup, seat)
+    figure, (axes,) = panels(height=4.2)
+    low, high = lineup.prices[[0, -1]]
+    mesh = axes.pcolormesh(
+        prices.columns, prices.index, prices, cmap="cividis", vmin=low, vmax=high
+    )
+    figure.colorbar(mesh, label="price posted next")
+    axes.set(xlabel="rival's last price", ylabel="own last price")
+    caption = "its likeliest next price, after both prices have stood for eight periods"
+    return Drawing(figure, f"{title}: {caption}.")
 
 
 def _mark_states(axes: Axes, status: np.ndarray) -> list[Line2D]:
