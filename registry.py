@@ -36,7 +36,8 @@ CATALOGUES: dict[str, dict[str, Any]] = {
 }
 
 _BUILT_IN = {title: dict(catalogue) for title, catalogue in CATALOGUES.items()}
-_OPEN_NAMES = {"ucb"}  # built in after the first release, when users could already hold them
+# These were built in after the first release, when users could already hold them.
+_OPEN_NAMES = {"ucb", "timed_rises", "price_cap", "display_cap"}
 _SEAT_KINDS = ("agents", "sellers")  # a seat takes a name from either, so they share their names
 _KEYWORDS = {"agent", "order_book", "name", "revision", "seed", "seat", "market"}
 _Kind = TypeVar("_Kind", bound=type)
@@ -84,7 +85,7 @@ def register_agent(kind: _Kind) -> _Kind:
 
 
 def register_mechanism(kind: _Kind) -> _Kind:
-    """Add a rule for allocating buyers, so that `mechanism=NAME` and `--mechanism NAME` use it.
+    """Add a rule on prices or buyers, so that `mechanism=NAME` and `--mechanism NAME` use it.
 
     Args:
         kind: A frozen dataclass that subclasses `bertrand_env.mechanisms.Mechanism` and has a

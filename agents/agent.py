@@ -19,7 +19,7 @@ class Transition(NamedTuple):
     Attributes:
         state: The id of the state in which it chose.
         action: What it chose.
-        reward: Its profit. Under alternating moves, that is the discounted sum over the periods
+        reward: Its profit. If it waits for its turn, that is the discounted sum over the periods
             for which the price stood.
         next_state: The state in which it chooses next.
         truncated: Whether the episode was cut off here. `next_state` is still the true one, so

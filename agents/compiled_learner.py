@@ -94,16 +94,18 @@ class CompiledLearner(Learner):
                     f"{type(self).__name__} must define {name} under @staticmethod, with no self; "
                     "help(agents.CompiledLearner) gives its arguments"
                 )
-        if self.learns_every_action and market.alternating:
+        if self.learns_every_action and market.stage.takes_turns:
             raise InputError(
-                "learning from the prices not posted needs simultaneous moves: under alternating "
-                "ones, nobody knows how the rival would have answered them"
+                "learning from the prices not posted needs simultaneous moves: where a price "
+                "stands for several periods, nobody knows how the rival would have answered them"
             )
 
     def take_seats(self, market: Market, seats: Sequence[int], chance: Streams) -> list[Adapter]:
         """Make fresh sellers for these `seats`. `train` and `Seats` call this; you need not."""
-        own = per_choice(self, market)
-        return adapt_agents(self, [_new_agent(own, market, seat, chance) for seat in seats], chance)
+        agents = [
+            _new_agent(per_choice(self, market, seat), market, seat, chance) for seat in seats
+        ]
+        return adapt_agents(self, agents, chance)
 
 
 def _new_agent(learner: CompiledLearner, market: Market, seat: int, rngs: Streams) -> CompiledAgent:

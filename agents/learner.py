@@ -11,7 +11,7 @@ import numpy as np
 from agents.agent import Agent
 from agents.training.adapter import Adapter
 from agents.training.agent_adapter import AgentAdapter
-from agents.training.schedule import Schedule, periods_per_choice
+from agents.training.schedule import Schedule
 from bertrand_env import InputError, Market, Policy, View
 from bertrand_env.market.view import check_size
 from bertrand_env.randomness import Streams, streams
@@ -31,9 +31,9 @@ class Learner(Schedule, View):
     A subclass is a frozen dataclass with a `name`. It defines `agent`, which makes one Python
     `Agent`, or else all of `train`. For a tabular learner, `CompiledLearner` is far faster.
 
-    Under alternating moves each choice stands for a round of periods. A learner's `discount`, if
-    it has that setting, then weighs those periods' profits, and its agents are made with the
-    discount of a whole round.
+    Where sellers wait for their turns, a choice stands for several periods. A learner's `discount`,
+    if it has that setting, then weighs those periods' profits, and each of its agents is made with
+    the discount from one of its turns to the next.
     """
 
     name: ClassVar[str] = ""
@@ -103,12 +103,14 @@ class Learner(Schedule, View):
 
     def take_seats(self, market: Market, seats: Sequence[int], chance: Streams) -> list[Adapter]:
         """Make fresh sellers for these `seats`. `train` and `Seats` call this; you need not."""
-        own = per_choice(self, market)
-        if len(seats) == market.n_sellers:
-            agents = own.agents(market, chance)
+        if len(seats) == market.n_sellers and len(set(market.turn_lengths)) == 1:
+            agents = per_choice(self, market, 0).agents(market, chance)
         else:
             generators = chance.exploration.spawn(len(seats))
-            agents = [own.agent(market, *each) for each in zip(seats, generators, strict=True)]
+            agents = [
+                per_choice(self, market, seat).agent(market, seat, rng)
+                for seat, rng in zip(seats, generators, strict=True)
+            ]
         return adapt_agents(self, agents, chance)
 
 
@@ -118,9 +120,9 @@ def adapt_agents(learner: Learner, agents: Sequence[Agent], rngs: Streams) -> li
     return [AgentAdapter(agent, name, view, settings, rngs.exploration) for agent in agents]
 
 
-def per_choice(learner: _Learner, market: Market) -> _Learner:
-    """Return the learner with the discount from one of its choices to the next."""
-    periods, settings = periods_per_choice(market), learner.settings()
+def per_choice(learner: _Learner, market: Market, seat: int) -> _Learner:
+    """Return the learner with the discount from one of its choices in `seat` to the next."""
+    periods, settings = market.turn_lengths[seat], learner.settings()
     if periods == 1 or "discount" not in settings:
         return learner
     changes: dict[str, Any] = {"discount": float(settings["discount"]) ** periods}

@@ -62,7 +62,7 @@ def sample_observations(view: View, market: Market, count: int) -> np.ndarray:
     """Return the observations of so many random histories, the same ones every time."""
     shape = (count, 8, market.n_sellers)
     histories = np.random.default_rng(0).integers(market.n_prices, size=shape)
-    return np.array([view.encode(market, history, 0) for history in histories])
+    return np.array([view.encode(market, each, 0, period=t) for t, each in enumerate(histories)])
 
 
 def is_onnx(source: object) -> bool:

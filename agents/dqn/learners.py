@@ -11,7 +11,6 @@ from agents.dqn.settings import DQNSettings
 from agents.extras import require
 from agents.learner import adapt_agents, per_choice
 from agents.training.adapter import Adapter
-from agents.training.schedule import periods_per_choice
 from bertrand_env import InputError, Market, Policy
 from bertrand_env.randomness import Streams
 from bertrand_env.settings import setting
@@ -50,13 +49,13 @@ class DQN(DQNSettings):
         """Make fresh sellers for these `seats`. `train` and `Seats` call this; you need not."""
         from agents.dqn.tuned.agent import tuned_agents
 
-        agents = tuned_agents(per_choice(self, market), market, len(seats), chance)
+        agents = tuned_agents([per_choice(self, market, seat) for seat in seats], market, chance)
         return adapt_agents(self, agents, chance)
 
     def estimate_seconds(self, market: Market) -> float:
         """Roughly how long one run in `market` takes, scaled from 20 microseconds an update."""
         size = self.hidden[0] / 128 * (self.hidden[1] / 128 + (self.batch_size / 64) ** 0.5) / 2
-        updates = market.n_sellers / periods_per_choice(market)
+        updates = sum(1 / periods for periods in market.turn_lengths)
         return 20e-6 * size * updates * self.steps
 
 
@@ -64,8 +63,8 @@ class DQN(DQNSettings):
 class TorchDQN(DQNSettings):
     """The algorithm of `DQN`, with the same random draws, in plain PyTorch on any `device`.
 
-    It is the form to read, and to change. It needs the `torch` extra. If alternating moves end an
-    episode in the middle of a round, its sellers draw their batches in another order than `DQN`'s.
+    It is the form to read, and to change. It needs the `torch` extra. Its draws differ from `DQN`'s
+    only at unequal speeds, or if alternating moves end an episode in the middle of a round.
     """
 
     name: ClassVar[str] = "dqn_torch"
@@ -74,16 +73,16 @@ class TorchDQN(DQNSettings):
 
     def agent(self, market: Market, seat: int, rng: np.random.Generator) -> Agent:
         """Make a DQN for one seat, which draws all its random numbers from `rng`."""
-        return self._agent(market, Streams(*[rng] * len(Streams._fields)))
+        return self._agent(market, seat, Streams(*[rng] * len(Streams._fields)))
 
     def agents(self, market: Market, chance: Streams) -> list[Agent]:
         """Make a DQN for every seat. They use the generators in `chance` as the tuned ones do."""
-        return [self._agent(market, chance) for _ in range(market.n_sellers)]
+        return [self._agent(market, seat, chance) for seat in range(market.n_sellers)]
 
-    def _agent(self, market: Market, rngs: Streams) -> Agent:
+    def _agent(self, market: Market, seat: int, rngs: Streams) -> Agent:
         make: Callable[..., Agent] = require("agents.dqn.readable", "torch").DQNAgent
         weights = self.initial_weights(market, rngs.weights)
-        round_length = periods_per_choice(market)
+        round_length = market.turn_lengths[seat]
         return make(self, weights, rngs.exploration, rngs.replay, self.device, round_length)
 
 

@@ -28,7 +28,7 @@ def q_network(weights: Mapping[str, np.ndarray]) -> nn.Sequential:
 class DQNAgent(Agent):
     """A network, its target, an optimiser, a replay buffer and an epsilon counter.
 
-    Under alternating moves it chooses once in `round_length` periods, and exploration still
+    If it waits for its turn, it chooses once in `round_length` periods, and exploration still
     decays by the period.
     """
 

@@ -22,7 +22,6 @@ from agents.dqn.learners import TorchDQN
 from agents.dqn.settings import DQNSettings
 from agents.extras import require
 from agents.learner import Learner
-from agents.training.schedule import periods_per_choice
 from bertrand_env import InputError, Market, View
 from bertrand_env.settings import setting
 
@@ -69,9 +68,11 @@ class _Relay(gymnasium.Env[Any, Any]):
         return now.next_state, now.reward, False, now.truncated, {}
 
 
-def _choices(learner: Learner, market: Market) -> int:
+def _choices(learner: Learner, market: Market, seat: int | None) -> int:
     """Return the most choices that a seller makes, by which SB3 paces its schedules."""
-    periods = periods_per_choice(market)
+    if seat is None and len(set(market.turn_lengths)) > 1:
+        raise InputError("these sellers move at unequal speeds, so give SB3Agent its seat=")
+    periods = market.turn_lengths[seat or 0]
     episodes, left_over = divmod(learner.steps, learner.max_cycles)
     an_episode = math.ceil(learner.max_cycles / periods)
     return episodes * an_episode + math.ceil(left_over / periods)
@@ -88,13 +89,18 @@ class SB3Agent(Agent):
             untrained model on it.
         learner: Gives the view, and the number of steps to train for.
         market: The market that the seller will train in.
+        seat: Its seat, which matters only if sellers move at unequal speeds.
     """
 
     def __init__(
-        self, build: Callable[[gymnasium.Env], "BaseAlgorithm"], learner: Learner, market: Market
+        self,
+        build: Callable[[gymnasium.Env], "BaseAlgorithm"],
+        learner: Learner,
+        market: Market,
+        seat: int | None = None,
     ) -> None:
         self._view, self._market = learner.view, market
-        choices = _choices(learner, market)
+        choices = _choices(learner, market, seat)
         self._thread = threading.Thread(target=self._train, args=(choices,), daemon=True)
         self._relay = _Relay(self._view, market, self._thread)
         self.model = build(self._relay)
@@ -197,4 +203,4 @@ class SB3(Learner):
         kind = getattr(require("stable_baselines3", "sb3"), algorithm.upper())
         params = {"learning_rate": self.learning_rate, "gamma": self.discount, "device": "cpu"}
         seed = int(rng.integers(2**31))
-        return SB3Agent(lambda env: kind("MlpPolicy", env, seed=seed, **params), self, market)
+        return SB3Agent(lambda env: kind("MlpPolicy", env, seed=seed, **params), self, market, seat)

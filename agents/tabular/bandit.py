@@ -42,8 +42,9 @@ class UCB(CompiledLearner):
         super().check(market)
         if self.n_states(market) != 1:
             raise InputError(
-                f"a bandit sees no prices, so 'ucb' needs sees='prices' and memory=0; got "
-                f"{self.sees!r} and {self.memory}. Beside another learner, give one value a seat"
+                f"a bandit sees no prices, so 'ucb' needs sees='prices', memory=0 and no clock; "
+                f"got {self.sees!r}, {self.memory} and sees_clock={self.sees_clock}. Beside "
+                "another learner, give one value a seat"
             )
 
     def estimate_seconds(self, market: Market) -> float:

@@ -10,7 +10,7 @@ from agents.agent import Transition
 from agents.compiled_learner import CompiledLearner
 from agents.exploration import any_best, boltzmann, epsilon, first_best, uniform_action
 from agents.learner import Learner
-from agents.training.schedule import NEVER, periods_per_choice
+from agents.training.schedule import NEVER
 from bertrand_env import InputError, Market
 from bertrand_env.named_values import NamedValues
 from bertrand_env.settings import changed_settings, check_int, given_settings, redefault, setting
@@ -145,7 +145,7 @@ class QLearning(CompiledLearner):
         if self.initial == "uniform":
             q[:] = rng.uniform(self.initial_low, self.initial_high, q.shape)
         else:
-            q[:] = self.initial_values(market, seat) * self._round_weight(market)
+            q[:] = self.initial_values(market, seat) * self._round_weight(market.turn_lengths[seat])
         return {
             "q": q,
             "best": q.argmax(axis=1),
@@ -156,9 +156,8 @@ class QLearning(CompiledLearner):
             "random_ties": self.ties == "random",
         }
 
-    def _round_weight(self, market: Market) -> float:
-        """What one choice's reward is worth in periods. `discount` is then a whole round's."""
-        periods = periods_per_choice(market)
+    def _round_weight(self, periods: int) -> float:
+        """What one choice's reward is worth in periods. `discount` is that of all `periods`."""
         return sum(self.discount ** (period / periods) for period in range(periods))
 
     @staticmethod

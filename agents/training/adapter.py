@@ -71,6 +71,7 @@ class Play(NamedTuple):
     max_cycles: int
     random_start: bool
     may_stop_from: int  # the first period that can end the run by convergence
+    day: int  # it can end only after a whole number of these periods
     profit_noise: float
     resets: np.random.Generator
     ties: np.random.Generator

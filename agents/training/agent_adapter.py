@@ -15,7 +15,6 @@ import numpy as np
 
 from agents.agent import Agent, Transition
 from agents.training.adapter import PROFITS, Adapter, Connection, Learned, Now, Play, Steps
-from agents.training.schedule import periods_per_choice
 from bertrand_env import Market, View
 from bertrand_env._jit.python_calls import Callback, call_python
 from bertrand_env.market.view import view_rules
@@ -23,11 +22,11 @@ from bertrand_env.named_values import NamedValues, named_values
 from bertrand_env.rules.period import (
     HOLDER,
     ViewRules,
-    may_move,
     observe,
     observed_profit,
     posted_index,
 )
+from bertrand_env.rules.timing import may_move, next_turn
 from bertrand_env.sellers.seat_policy import SeatPolicy
 from bertrand_env.settings import check_int
 
@@ -44,7 +43,9 @@ class LearnerState(NamedTuple):
     view_rules: ViewRules
     n_actions: int
     discount: float  # from one period to the next
-    round_weight: float  # the sum of the discount's powers over one round of alternating moves
+    round_weight: (
+        float  # the sum of the discount's powers over the periods for which a choice stands
+    )
     visits: np.ndarray
     rng: np.random.Generator
 
@@ -61,15 +62,21 @@ def seen_profit(play: Play, profit: float) -> float:
     return observed_profit(profit, play.profit_noise, play.noise.random())
 
 
+def coming_state(own: LearnerState, seat: int, play: Play, period: int) -> int:
+    """Return the state that the seat sees now, with any clock at its next turn from `period`."""
+    turn = next_turn(play.stage, period, seat) if own.view_rules.clock > 1 else 0
+    return observe(own.view_rules, play.history, seat, play.memory[HOLDER], turn)
+
+
 def credit(own: LearnerState, seat: int, play: Play, now: Now) -> bool:
     """Add this period's profit to the standing choice, and say whether that choice is complete.
 
-    Under alternating moves a choice stands for a whole round. One that the end of an episode cuts
-    short is scaled up to a whole round.
+    A choice stands until the seat's next turn. One that the end of an episode cuts short is scaled
+    up to its whole length.
     """
     choice = play.choices[seat]
     profit = seen_profit(play, play.trades[now.trade, PROFITS + seat])
-    if not play.stage.alternating:
+    if not play.stage.takes_turns:
         choice["reward"] = profit
         return True
     if not choice["standing"]:
@@ -77,7 +84,7 @@ def credit(own: LearnerState, seat: int, play: Play, now: Now) -> bool:
     choice["reward"] += choice["weight"] * profit
     choice["weights"] += choice["weight"]
     choice["weight"] *= own.discount
-    if not may_move(True, now.episode_period + 1, seat, len(play.seats)):
+    if not may_move(play.stage, now.episode_period + 1, seat):
         if not now.truncated:
             return False
         choice["reward"] *= own.round_weight / choice["weights"]
@@ -103,11 +110,11 @@ def learner_steps(
 
     def restart(own: LearnerState, seat: int, play: Play, now: Now) -> None:
         choice = play.choices[seat]
-        choice["next_state"] = observe(own.view_rules, play.history, seat, play.memory[HOLDER])
+        choice["next_state"] = coming_state(own, seat, play, 0)
         choice["standing"] = 0
 
     def choose(own: LearnerState, seat: int, play: Play, now: Now) -> None:
-        if not may_move(play.stage.alternating, now.episode_period, seat, len(play.seats)):
+        if not may_move(play.stage, now.episode_period, seat):
             return
         choice = play.choices[seat]
         state = choice["state"] = as_index(choice["next_state"])
@@ -116,13 +123,13 @@ def learner_steps(
         if not 0 <= action < own.n_actions:
             raise BadAction
         play.posted[seat] = posted_index(own.view_rules, action, play.history, seat)
-        if play.stage.alternating:
+        if play.stage.takes_turns:
             choice["reward"], choice["weights"], choice["weight"] = 0.0, 0.0, 1.0
             choice["standing"] = 1
 
     def finish(own: LearnerState, seat: int, play: Play, now: Now) -> Learned:
         choice = play.choices[seat]
-        next_state = as_index(observe(own.view_rules, play.history, seat, play.memory[HOLDER]))
+        next_state = as_index(coming_state(own, seat, play, now.episode_period + 1))
         choice["next_state"] = next_state
         if not credit(own, seat, play, now):
             return Learned(0.0, 0, bool(converged(own.settings, own.memory)))
@@ -133,7 +140,7 @@ def learner_steps(
 
     def finish_every_action(own: LearnerState, seat: int, play: Play, now: Now) -> Learned:
         choice = play.choices[seat]
-        choice["next_state"] = observe(own.view_rules, play.history, seat, play.memory[HOLDER])
+        choice["next_state"] = coming_state(own, seat, play, now.episode_period + 1)
         loss, updates, state = 0.0, 0, int(choice["state"])
         for action in range(own.n_actions):
             reward = seen_profit(play, play.other.rewards[seat, action])
@@ -245,7 +252,7 @@ class AgentAdapter(Adapter):
             view_rules=view_rules(self.view, market),
             n_actions=self._n_actions,
             discount=self._discount,
-            round_weight=sum(self._discount**power for power in range(periods_per_choice(market))),
+            round_weight=sum(self._discount**power for power in range(market.turn_lengths[seat])),
             visits=self._visits,
             rng=self._rng,
         )

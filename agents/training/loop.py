@@ -15,6 +15,7 @@ from bertrand_env.rules.arrays import Counters, History
 from bertrand_env.rules.period import (
     HOLDER,
     Allocate,
+    Restrict,
     Start,
     advance,
     append,
@@ -32,6 +33,7 @@ Step = Callable[[Any, int, Play, Now], Any]
 
 
 def trade(
+    restrict: Restrict,
     allocate: Allocate,
     play: Play,
     history: History,
@@ -45,7 +47,7 @@ def trade(
     Buyers are not allocated again at prices whose row is already known.
     """
     stage, sales, n_sellers, row = play.stage, play.sales, len(play.seats), 0
-    constrain(stage, period, history, posted)
+    constrain(restrict, play.rules, stage, history, memory, period, posted)
     if len(play.trades) > 1:
         if len(stage.shocks) > 1:
             row = shock_drawn(stage, draw)
@@ -65,7 +67,9 @@ def trade(
     return row
 
 
-def try_every_action(allocate: Allocate, play: Play, period: int, draw: float) -> None:
+def try_every_action(
+    restrict: Restrict, allocate: Allocate, play: Play, period: int, draw: float
+) -> None:
     """Play this period on a copy of the market, once for each action of each seat that asks."""
     other = play.other
     history, memory, posted = other.history, other.memory, other.posted
@@ -79,9 +83,11 @@ def try_every_action(allocate: Allocate, play: Play, period: int, draw: float) -
             for slot in range(len(play.memory)):
                 memory[slot] = play.memory[slot]
             posted[seat] = posted_index(view, action, play.history, seat)
-            row = trade(allocate, play, history, memory, period, posted, draw)
+            row = trade(restrict, allocate, play, history, memory, period, posted, draw)
             other.rewards[seat, action] = play.trades[row, PROFITS + seat]
-            other.next_states[seat, action] = observe(view, history, seat, memory[HOLDER])
+            other.next_states[seat, action] = observe(
+                view, history, seat, memory[HOLDER], period + 1
+            )
 
 
 def by_seat(steps: Sequence[Step], alike: bool, first: int = 0) -> Step:
@@ -112,6 +118,7 @@ def by_seat(steps: Sequence[Step], alike: bool, first: int = 0) -> Step:
 
 def training_loop(
     start: Start,
+    restrict: Restrict,
     allocate: Allocate,
     seats: Sequence[Steps],
     *,
@@ -123,6 +130,7 @@ def training_loop(
 
     Args:
         start: The mechanism's `start`.
+        restrict: The mechanism's `restrict_prices`.
         allocate: The mechanism's `allocate`.
         seats: Each seat's steps.
         alike: Whether all seats have the same steps and the same type of state.
@@ -156,7 +164,7 @@ def training_loop(
             now = Now(period, episode_period, truncated, 0)
             if episode_period == 0:
                 draw_history(history, len(play.stage.prices), play.random_start, play.resets)
-                begin(start, play.rules, history, memory)
+                begin(start, restrict, play.rules, play.stage, history, memory)
                 for seat in range(n_sellers):
                     restart(states, seat, play, now)
 
@@ -164,8 +172,10 @@ def training_loop(
                 choose(states, seat, play, now)
             draw = play.ties.random() if draws_matter else 0.0
             if every_action:
-                try_every_action(allocate, play, episode_period, draw)
-            row = trade(allocate, play, history, memory, episode_period, play.posted, draw)
+                try_every_action(restrict, allocate, play, episode_period, draw)
+            row = trade(
+                restrict, allocate, play, history, memory, episode_period, play.posted, draw
+            )
 
             now, loss, converged = Now(period, episode_period, truncated, row), 0.0, True
             for turn in range(n_sellers):
@@ -179,7 +189,7 @@ def training_loop(
             sums[curve.PRICE] += play.trades[row, PRICE]
             sums[curve.BOOK] += play.trades[row, BOOK]
             sums[curve.LOSS] += loss
-            if converged and period >= play.may_stop_from:
+            if converged and period >= play.may_stop_from and (period + 1) % play.day == 0:
                 break
             episode_period = 0 if truncated else episode_period + 1
         return converged

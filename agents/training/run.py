@@ -19,8 +19,9 @@ from bertrand_env._jit import compiling
 from bertrand_env._jit.compiling import CompileError
 from bertrand_env._jit.snapshot import is_ours
 from bertrand_env._jit.support import is_enabled
-from bertrand_env.market.view import flat_history, view_rules
+from bertrand_env.market.view import clock_of, flat_history, view_rules
 from bertrand_env.mechanisms import Mechanism
+from bertrand_env.mechanisms.base import compiled_parts
 from bertrand_env.randomness import Streams
 from bertrand_env.rules.period import begin
 from bertrand_env.rules.stage import empty_sales
@@ -53,6 +54,9 @@ class Training:
         self._switch = schedule.mechanism_starts if late else 0
         stable_periods = max(1, *(seat.stable_periods for seat in seats))
         self._may_stop_from = self._switch + stable_periods - 1
+        # Later play starts in period 0 from the last history, so that must be the end of a day.
+        clocks = [clock_of(seat.view) for seat in seats]
+        self._day = math.lcm(*market.moves_every, market.mechanism.clock_length(), *clocks)
         try:
             self._connect(compiled=can_compile(market) and is_enabled())
         except CompileError as error:
@@ -92,12 +96,14 @@ class Training:
                 conditions.enter_context(seat.while_training())
             converged = (self._before if before else self._after)(self.period, end, width, bins)
         self.period += int(bins[:, PERIODS].sum())
-        self.finished = converged and self.period > self._may_stop_from
+        self.finished = (
+            converged and self.period > self._may_stop_from and self.period % self._day == 0
+        )
         if not np.isfinite(bins).all():
             raise Diverged
         if before and self.period == self._switch:
-            mechanism = self.market.mechanism
-            begin(mechanism.start, mechanism.rules(), self.play.history, self.play.memory)
+            play, (start, restrict, _) = self.play, compiled_parts(self.market.mechanism)
+            begin(start, restrict, play.rules, play.stage, play.history, play.memory)
         return bins[bins[:, PERIODS] > 0]
 
     def policy(self, curve: Curve) -> Policy:
@@ -194,6 +200,7 @@ class Training:
             max_cycles=self.schedule.max_cycles,
             random_start=self.schedule.start == "random",
             may_stop_from=self._may_stop_from,
+            day=self._day,
             profit_noise=market.profit_noise,
             resets=self.rngs.resets,
             ties=self.rngs.ties,
@@ -204,14 +211,14 @@ class Training:
     def _loop(self, mechanism: Mechanism, play: Play) -> Callable[..., bool]:
         """Return the loop under one mechanism, with all but its last four arguments filled in."""
         seats, arguments = self.seats, (self._states, play)
-        parts: tuple[Any, ...] = (mechanism.start, mechanism.allocate, self._steps)
+        parts: tuple[Any, ...] = (*compiled_parts(mechanism), self._steps)
         options: dict[str, Any] = {
             "every_action": any(seat.every_action for seat in seats),
             "reverse_order": all(seat.record_type for seat in seats),
         }
         if not self._compiled:
             return functools.partial(training_loop(*parts, alike=False, **options), *arguments)
-        functions = [*parts[:2], *(function for seat in seats for function in seat.functions)]
+        functions = [*parts[:-1], *(function for seat in seats for function in seat.functions)]
         loop = _compiled_loop(
             *parts,
             variant=tuple(seat.record_type for seat in seats),
@@ -226,7 +233,7 @@ class Training:
 def _blame_users_code(error: CompileError, mechanism: Mechanism, seats: Sequence[Adapter]) -> None:
     """Raise an error about the user's learner, seller or mechanism, if the loop holds any."""
     suspects = {seat.name: seat.functions for seat in seats}
-    suspects[f"the mechanism {mechanism.name!r}"] = (mechanism.start, mechanism.allocate)
+    suspects[f"the mechanism {mechanism.name!r}"] = compiled_parts(mechanism)
     users = [name for name, functions in suspects.items() if not all(map(is_ours, functions))]
     named = [name for name in users if any(map(error.mentions, suspects[name]))]
     if users:
@@ -239,7 +246,7 @@ def _blame_users_code(error: CompileError, mechanism: Mechanism, seats: Sequence
 
 def _empty_trades(market: Market) -> np.ndarray:
     profiles = len(market.demand_shocks) * market.n_prices**market.n_sellers
-    remembered = type(market.mechanism) is Mechanism and profiles <= MAX_PROFILES
+    remembered = market.mechanism.allocate is Mechanism.allocate and profiles <= MAX_PROFILES
     return np.full((profiles if remembered else 1, PROFITS + 2 * market.n_sellers), -1.0)
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-from bertrand_env import Market
 from bertrand_env.envs.options import Episodes
 from bertrand_env.settings import setting
 
@@ -20,8 +19,3 @@ class Schedule(Episodes):
     mechanism_starts: int = setting(
         0, "The period of training at which the mechanism is switched on.", low=0, high=MAX_STEPS
     )
-
-
-def periods_per_choice(market: Market) -> int:
-    """Return the number of periods for which a seller's price stands once it is chosen."""
-    return market.n_sellers if market.alternating else 1

@@ -15,6 +15,7 @@ from bertrand_env.randomness import Seeded, streams
 from bertrand_env.rules.period import HOLDER, observed_profit
 from bertrand_env.rules.stage import NOBODY
 from bertrand_env.rules.strategic import HISTORY
+from bertrand_env.rules.timing import may_move
 from bertrand_env.sellers.base import Seller
 from bertrand_env.settings import InputError, one_of
 from bertrand_env.simulation.batch import empty_outcomes, trade_once
@@ -69,6 +70,7 @@ class ManyMarkets(Seeded):
         self.metadata = {**self.metadata, "autoreset_mode": self._mode}
         self.state_space = batch_space(options.state_space(), num_envs)
         self._seats, self._opponents = seats, opponents
+        self._round_length = options.round_length
         self._random_start = options.episodes.start == "random"
         # The generators given here are replaced at the first reset.
         self._simulation = Simulation(market, num_envs, opponents, streams(0), with_surplus=False)
@@ -146,7 +148,7 @@ class ManyMarkets(Seeded):
         batch = self._batch
         if not self._started.all():
             raise NotPlaying("call reset() before step() or state()")
-        turn = [batch.periods % self.market.n_sellers] if self.market.alternating else []
+        turn = [batch.periods % self._round_length] if self._round_length > 1 else []
         parts = [batch.histories.reshape(self.num_envs, -1), batch.memory, *turn]
         return np.column_stack(parts).astype(np.float32)
 
@@ -186,10 +188,11 @@ class ManyMarkets(Seeded):
     def _observe(self) -> tuple[Any, Infos]:
         """Return the observations, and the infos of `parallel_env` as arrays."""
         batch, last, seats, arrange = self._batch, self._last, self._seats, self._arrange
-        views, holders = self._views, batch.memory[:, HOLDER]
+        views, stage = self._views, self.market.stage
+        seen = (batch.histories, batch.memory[:, HOLDER], batch.periods)
         infos: Infos = {}
         if all(view.has_ids for view in views):
-            infos["state_id"] = arrange([view.states(batch.histories, holders) for view in views])
+            infos["state_id"] = arrange([view.states(*seen) for view in views])
         indices = arrange([last.posted[:, seat] for seat in seats])
         infos |= {
             "price_index": indices,
@@ -198,15 +201,14 @@ class ManyMarkets(Seeded):
             "book_active": self._for_all_seats(last.favoured != NOBODY),
             "took_up_book": arrange([last.took_up & (last.favoured == seat) for seat in seats]),
         }
-        if self.market.alternating:
-            mover = batch.periods % self.market.n_sellers
-            infos["may_move"] = arrange([mover == seat for seat in seats])
+        if stage.takes_turns:
+            infos["may_move"] = arrange([may_move(stage, batch.periods, seat) for seat in seats])
         # Gymnasium's masks, which say that every market that has started has each info.
         infos |= {f"_{name}": self._started.copy() for name in infos}
         if isinstance(self.observation_space, spaces.Tuple):
-            return tuple(view.encode_batch(batch.histories, holders) for view in views), infos
+            return tuple(view.encode_batch(*seen) for view in views), infos
         if views[0].observation == "vector":
-            return arrange([view.encode_batch(batch.histories, holders) for view in views]), infos
+            return arrange([view.encode_batch(*seen) for view in views]), infos
         return views[0].encode_states(infos["state_id"]), infos
 
     def _final_infos(self, truncated: np.ndarray) -> Infos:

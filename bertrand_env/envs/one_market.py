@@ -37,7 +37,7 @@ class OneMarket(Seeded):
         self.render_mode = options.render_mode
         self.state_space = options.state_space()
         self._random_start = options.episodes.start == "random"
-        self._bound_views = options.bound_views
+        self._bound_views, self._round_length = options.bound_views, options.round_length
         self._opponents: dict[int, Seller] = {}
         self._game: Game | None = None
         self._frames: collections.deque[Frame] = collections.deque(maxlen=FRAMES_KEPT)
@@ -54,7 +54,7 @@ class OneMarket(Seeded):
         game.reset_sellers()
         self._game = game
         # Until a period is played, the last outcome is the history's last prices in a spot market.
-        posted = list(history[-1])
+        posted = list(game.history[-1])
         spot = market.spot([market.prices[index] for index in posted])
         self._outcome = Outcome(
             posted=posted,
@@ -89,13 +89,15 @@ class OneMarket(Seeded):
         states = self._states(game)
         moves = [self._move(game, seat, actions[seat], index) for seat, index in enumerate(posted)]
         self._outcome, rewards = game.trade(posted)
+        stood = zip(moves, posted, self._outcome.posted, strict=True)
+        moves = [move if asked == index else None for move, asked, index in stood]
         self._show(Frame(game.period, self._outcome, states, moves))
         return rewards
 
     def _observe(self, game: Game, seat: int) -> tuple[Observation, dict[str, Any]]:
         """Return a seller's observation and info. `docs/environment.md` lists the info's keys."""
         view, last, holder = self._bound_views[seat], self._outcome, game.memory[HOLDER]
-        state = view.state(game.history, holder) if view.has_ids else None
+        state = view.state(game.history, holder, game.period) if view.has_ids else None
         info = {
             "state_id": state,
             "price_index": last.posted[seat],
@@ -106,12 +108,12 @@ class OneMarket(Seeded):
         }
         if state is None:
             del info["state_id"]
-        if self.market.alternating:
+        if self.market.stage.takes_turns:
             info["may_move"] = game.may_move(seat)
-        return view.encode(game.history, holder, state), info
+        return view.encode(game.history, holder, game.period, state), info
 
     def _states(self, game: Game) -> list[int]:
-        return [view.state(game.history, game.holder) for view in self._bound_views]
+        return [view.state(game.history, game.holder, game.period) for view in self._bound_views]
 
     def _move(self, game: Game, seat: int, action: Any, index: int) -> int | None:
         """Return an action that posts this price index, for the picture; None if no id does."""
@@ -133,11 +135,11 @@ class OneMarket(Seeded):
 
         Returns:
             The history's price indices, oldest period first; then the mechanism's memory; then,
-            if moves alternate, the seat that is next.
+            if turns, a rule or a clock make time matter, the next period's place in their round.
         """
         game = self._started()
         indices = [index for period in game.history for index in period]
-        turn = [game.period % self.market.n_sellers] if self.market.alternating else []
+        turn = [game.period % self._round_length] if self._round_length > 1 else []
         return np.array([*indices, *game.memory, *turn], np.float32)
 
     def render(self) -> Any:

@@ -1,5 +1,6 @@
 """The keywords that every environment takes."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ from gymnasium.error import ResetNeeded
 
 from bertrand_env.market.keywords import market_for, market_keywords
 from bertrand_env.market.market import Market
-from bertrand_env.market.view import View, bind
+from bertrand_env.market.view import View, bind, clock_of
 from bertrand_env.rules.strategic import HISTORY
 from bertrand_env.sellers.base import Seller
 from bertrand_env.sellers.catalogue import TRAINED, make_sellers
@@ -51,6 +52,7 @@ class Options:
         self.market = _market_from(market, of_market, of_views.get("actions", View.actions))
         self.views = [self._view(of_views, seat) for seat in range(self.market.n_sellers)]
         self.bound_views = [bind(view, self.market, seat) for seat, view in enumerate(self.views)]
+        self.round_length = math.lcm(self.market.round_length, *map(clock_of, self.views))
         self.episodes = Episodes(**Episodes.pick(settings))
         self.render_mode = checked_render_mode(render_mode)
 
@@ -76,12 +78,12 @@ class Options:
         )
 
     def state_space(self) -> spaces.Box:
-        """The history, the mechanism's memory and, if moves alternate, whose turn it is."""
+        """Return the space of the history, the mechanism's memory and any place in a round."""
         market = self.market
         bounds = [(0.0, market.n_prices - 1.0)] * HISTORY * market.n_sellers
         bounds += market.mechanism.memory_bounds(market.stage)
-        if market.alternating:
-            bounds.append((0, market.n_sellers - 1))
+        if self.round_length > 1:
+            bounds.append((0, self.round_length - 1))
         low, high = np.array(bounds, np.float32).T
         return spaces.Box(low, high, dtype=np.float32)
 

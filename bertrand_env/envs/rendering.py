@@ -9,8 +9,8 @@ import numpy as np
 
 from bertrand_env.market.market import Market
 from bertrand_env.market.view import View
-from bertrand_env.rules.period import may_move
 from bertrand_env.rules.stage import NOBODY
+from bertrand_env.rules.timing import may_move
 from bertrand_env.simulation.game import Outcome
 
 if TYPE_CHECKING:
@@ -109,7 +109,7 @@ class Screen:
                 lines += [f"seller_{seat} sees {seen}", f"    starts at {price}"]
                 continue
             action = frame.actions[seat]
-            if not may_move(market.alternating, frame.period - 1, seat, market.n_sellers):
+            if not may_move(market.stage, frame.period - 1, seat):
                 move = "off its turn: keeps"
             elif action is None:
                 move = "posts"

@@ -26,13 +26,14 @@ def _observe_all(
     seats: tuple[int, ...],
     histories: np.ndarray,
     holders: np.ndarray,
+    periods: np.ndarray,
     seat: int,
     states: np.ndarray,
 ) -> None:
     if histories.shape[2] != len(seats) or not 0 <= seat < len(seats) or rules.n_prices < 1:
         raise AssertionError  # never, but now the compiler knows, and leaves out its own checks
     for m in range(len(states)):
-        states[m] = observe(rules, histories[m], seat, holders[m])
+        states[m] = observe(rules, histories[m], seat, holders[m], periods[m])
 
 
 def _post_all(rules: ViewRules, histories: np.ndarray, seat: int, actions: np.ndarray) -> None:
@@ -67,7 +68,8 @@ def scaled_prices(market: Market) -> np.ndarray:
 class BoundView:
     """What one seat observes and how it acts. Actions are checked, and histories are trusted.
 
-    The methods for a batch take integer histories of shape (markets, 8, sellers).
+    The methods for a batch take integer histories of shape (markets, 8, sellers). A `period` is
+    the number of the one about to be played, which a view with a clock shows.
     """
 
     market: Market
@@ -86,6 +88,7 @@ class BoundView:
             periods = range(HISTORY - self.rules.periods, HISTORY)
             self._shown = [(period, seat) for period in periods for seat in seats]
             self._scaled = scaled_prices(self.market)
+            self._times = np.linspace(-1, 1, self.rules.clock, dtype=np.float32)
 
     def observation_space(self) -> spaces.Space[Any]:
         """Return the space of state ids, of their one-hot vectors, or of vectors of prices."""
@@ -93,7 +96,7 @@ class BoundView:
             return spaces.Discrete(self.n_states)
         if self.observation == "onehot":
             return spaces.Box(0.0, 1.0, (self.n_states,), np.float32)
-        return spaces.Box(-1.0, 1.0, (len(self._shown),), np.float32)
+        return spaces.Box(-1.0, 1.0, (len(self._shown) + (self.rules.clock > 1),), np.float32)
 
     def action_space(self) -> spaces.Space[Any]:
         """Return the space of the six relative moves, of the grid's indices, or of one number."""
@@ -101,41 +104,45 @@ class BoundView:
             return spaces.Box(-1.0, 1.0, (1,), np.float32)
         return spaces.Discrete(self.n_actions)
 
-    def state(self, history: History, holder: int) -> int:
+    def state(self, history: History, holder: int, period: int) -> int:
         """Return the id of the state in one market."""
-        return observe(self.rules, history, self.seat, holder)
+        return observe(self.rules, history, self.seat, holder, period)
 
-    def states(self, histories: np.ndarray, holders: np.ndarray) -> np.ndarray:
+    def states(self, histories: np.ndarray, holders: np.ndarray, periods: np.ndarray) -> np.ndarray:
         """Return the id of the state in each market, if it `has_ids`."""
         states, seats = np.empty(len(histories), np.int64), tuple(range(histories.shape[2]))
-        _compiled(_observe_all)(self.rules, seats, histories, holders, self.seat, states)
+        _compiled(_observe_all)(self.rules, seats, histories, holders, periods, self.seat, states)
         return states
 
-    def encode(self, history: History, holder: int, state: int | None = None) -> Any:
+    def encode(self, history: History, holder: int, period: int, state: int | None = None) -> Any:
         """Return the observation in one market. Pass its `state` if that is already known."""
         if self.observation == "vector":
-            return self._scaled.take([history[period][seat] for period, seat in self._shown])
-        state = self.state(history, holder) if state is None else state
+            prices = self._scaled.take([history[t][seat] for t, seat in self._shown])
+            return self._with_time(prices, period)
+        state = self.state(history, holder, period) if state is None else state
         if self.observation == "index":
             return np.int64(state)
         onehot = np.zeros(self.n_states, np.float32)
         onehot[state] = 1.0
         return onehot
 
-    def encode_batch(self, histories: np.ndarray, holders: np.ndarray) -> np.ndarray:
+    def encode_batch(
+        self, histories: np.ndarray, holders: np.ndarray, periods: np.ndarray
+    ) -> np.ndarray:
         """Return the observation in each market."""
         if self.observation != "vector":
-            return self.encode_states(self.states(histories, holders))
+            return self.encode_states(self.states(histories, holders, periods))
         vectors = np.empty((len(histories), len(self._shown)), np.float32)
         for column, (period, seat) in enumerate(self._shown):
             vectors[:, column] = self._scaled.take(histories[:, period, seat])
-        return vectors
+        return self._with_time(vectors, periods)
 
     def encode_states(self, states: np.ndarray) -> np.ndarray:
         """Return the observations of an array of state ids, of any shape."""
-        if self.observation == "vector":  # an id's digits are the price indices that it shows
-            digits = np.unravel_index(states, [self.market.n_prices] * len(self._shown))
-            return self._scaled.take(np.stack(digits, axis=-1))
+        if self.observation == "vector":  # an id's digits are the time, and then price indices
+            bases = [self.rules.clock] + [self.market.n_prices] * len(self._shown)
+            time, *digits = np.unravel_index(states, bases)
+            return self._with_time(self._scaled.take(np.stack(digits, axis=-1)), time)
         if self.observation == "index":
             return states.copy()
         onehot = np.zeros((*states.shape, self.n_states), np.float32)
@@ -167,6 +174,12 @@ class BoundView:
         offsets: Any = np.array(self.rules.offsets)
         _compiled(_post_all)(self.rules._replace(offsets=offsets), histories, self.seat, indices)
         return indices
+
+    def _with_time(self, vectors: np.ndarray, periods: Any) -> np.ndarray:
+        """Append any clock, which runs from -1 in a day's first period to +1 in its last."""
+        if self.rules.clock == 1:
+            return vectors
+        return np.concatenate([vectors, self._times[periods % self.rules.clock, None]], axis=-1)
 
     def _index_of_number(self, given: Any) -> int:
         action, prices = as_numbers(given), self.market.prices

@@ -140,6 +140,8 @@ def _overruled(base: Market, changes: Mapping[str, Any]) -> set[str]:
         names.add("n_prices")  # a tick or a list decides the number of prices
     if "price_list" in changes:
         names |= {"min_price", "max_price"}  # a list has its own ends
+    if changes.keys() & {"timing", "moves_every"}:
+        names |= {"timing", "moves_every"}  # a new schedule replaces the old one
     if "order_book" in changes:
         names.add("mechanism")
     return names

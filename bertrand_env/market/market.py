@@ -3,6 +3,7 @@
 import bisect
 import copy
 import functools
+import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, cast
@@ -28,6 +29,7 @@ from bertrand_env.settings import (
 
 MAX_SELLERS = 6
 MAX_SHOCKS = 100
+MAX_ROUND = 10**7
 PRICE_LIMIT = 1e6
 
 
@@ -90,11 +92,18 @@ class Market(Settings):
         low=0,
         high=PRICE_LIMIT,
     )
+    moves_every: tuple[int, ...] = setting(
+        (1,),
+        "Periods from a seller's change of price to its next, for all sellers or for each.",
+        low=1,
+        high=MAX_ROUND,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set(demand=demand_from(self.demand))
         self._check_sellers_and_buyers()
+        self._check_timing()
         self._settle_grid()
         self._check_grid()
         self._check_mechanism()
@@ -109,8 +118,19 @@ class Market(Settings):
 
     @property
     def alternating(self) -> bool:
-        """Whether sellers take turns to change price."""
+        """Whether sellers change price one after the other."""
         return self.timing == "alternating"
+
+    @property
+    def turn_lengths(self) -> tuple[int, ...]:
+        """For each seat, the periods for which a price stands once it is chosen."""
+        lengths = (self.n_sellers,) if self.alternating else self.moves_every
+        return lengths * (self.n_sellers // len(lengths))
+
+    @property
+    def round_length(self) -> int:
+        """The periods after which the sellers' turns and the mechanism's clock all repeat."""
+        return math.lcm(*self.turn_lengths, self.mechanism.clock_length())
 
     @functools.cached_property
     def prices(self) -> tuple[float, ...]:
@@ -199,15 +219,20 @@ class Market(Settings):
         """The keywords from which `make_market` builds this market."""
         names = {"mechanism": self.mechanism.name, "demand": self.demand.name}
         own = super().settings()
-        if not self.step_in_money:  # stored runs that are older than this setting do not list it
-            del own["step_in_money"]
+        for name in ("step_in_money", "moves_every"):  # older stored runs do not list these
+            if own[name] == getattr(Market, name):
+                del own[name]
         return own | names | self.demand.settings() | self.mechanism.settings()
 
     @functools.cached_property
     def stage(self) -> Stage:
         """The one-period game on the grid, in the form that the rules and mechanisms take."""
         stage = self._game if self.price_grid == "fixed" else self._game_on(self.prices)
-        stage = stage._replace(alternating=self.alternating)
+        stage = stage._replace(
+            alternating=self.alternating,
+            moves_every=self.turn_lengths,
+            takes_turns=max(self.turn_lengths) > 1,
+        )
         if not has_real_prices(self):
             return stage._replace(positions=range(self.n_prices))
         positions = grid.positions(self.prices, self.step)
@@ -261,13 +286,15 @@ class Market(Settings):
     def _check_sellers_and_buyers(self) -> None:
         if not 2 <= self.n_sellers <= MAX_SELLERS:
             raise InputError(f"costs must list 2 to {MAX_SELLERS} sellers; got {self.costs[:9]}")
-        if len(self.qualities) not in (1, self.n_sellers):
-            raise InputError(
-                f"qualities must hold 1 or {self.n_sellers} values, as costs does; "
-                f"got {self.qualities[:9]}"
-            )
-        if len(set(self.qualities)) == 1:
-            self._set(qualities=self.qualities[:1])
+        for name in ("qualities", "moves_every"):
+            values = getattr(self, name)
+            if len(values) not in (1, self.n_sellers):
+                raise InputError(
+                    f"{name} must hold 1 or {self.n_sellers} values, as costs does; "
+                    f"got {values[:9]}"
+                )
+            if len(set(values)) == 1:
+                self._set(**{name: values[:1]})
         if not 1 <= len(self.demand_shocks) <= MAX_SHOCKS:
             raise InputError(
                 f"demand_shocks must hold 1 to {MAX_SHOCKS} values, such as (-0.25, 0, 0.25); "
@@ -276,6 +303,13 @@ class Market(Settings):
         for name in LOGIT_SETTINGS:
             if name not in self.demand.reads and getattr(self, name) != self.defaults()[name]:
                 raise InputError(f"{name} has no effect here: the demand is {self.demand.name!r}")
+
+    def _check_timing(self) -> None:
+        if self.alternating and self.moves_every != Market.moves_every:
+            raise InputError("timing='alternating' and moves_every each decide the turns; pass one")
+        check_int(
+            "the least common multiple of moves_every", math.lcm(*self.moves_every), 1, MAX_ROUND
+        )
 
     def _settle_grid(self) -> None:
         """Make `n_prices`, `min_price` and `max_price` agree with a tick or a list of prices."""
@@ -324,6 +358,8 @@ class Market(Settings):
                 f"mechanism must be a Mechanism, such as OrderBook(); got {self.mechanism!r}. "
                 "make_market(mechanism=...) takes a name"
             )
+        check_int("the mechanism's clock_length()", self.mechanism.clock_length(), 1, MAX_ROUND)
+        self.mechanism.check_stage(self.stage)
         built_in = type(self.mechanism).__module__.startswith("bertrand_env.")
         if not built_in or isinstance(self.demand, FunctionDemand):
             try_out(self.mechanism, cast(Hashable, self.stage))

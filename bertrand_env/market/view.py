@@ -27,6 +27,8 @@ from bertrand_env.settings import (
 )
 
 HOLDERS = ("nobody holds the book", "it holds the book", "a rival holds the book")
+LATER_SETTINGS = ("observation", "sees_clock")
+"""Older releases do not know these, so files leave them out while they have their defaults."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,8 @@ class View(Settings):
             prices that it sees as numbers on the scale of a continuous action: oldest period
             first, and in each its own price before the others'. It implies `sees="prices"`, unless
             "rivals" is given.
+        sees_clock: It also sees the period's number modulo this, such as the time of day. That is
+            the leading digit of a state's id, or a vector's last number, from -1 to +1.
     """
 
     sees: str = setting(
@@ -67,6 +71,9 @@ class View(Settings):
         "index",
         "'index': the state's id; 'onehot': its one-hot vector; 'vector': the prices as numbers.",
         choices=("index", "onehot", "vector"),
+    )
+    sees_clock: int = setting(
+        0, "It also sees the period's number modulo this; 0 is no clock.", low=0, high=10**6
     )
 
     def __post_init__(self) -> None:
@@ -99,6 +106,9 @@ class View(Settings):
 
     def n_states(self, market: Market) -> int:
         """How many states there are in `market`. Their ids run from 0."""
+        return clock_of(self) * self._states_at_a_time(market)
+
+    def _states_at_a_time(self, market: Market) -> int:
         if self.sees_prices:
             return int(market.n_prices ** (self._sellers_seen(market) * self.memory))
         return N_STATES * (len(HOLDERS) if self.sees == "sighted" else 1)
@@ -115,7 +125,9 @@ class View(Settings):
         """Return the Gymnasium space of one seller's actions in `market`."""
         return bind(self, market, 0).action_space()
 
-    def encode(self, market: Market, history: Any, seat: int, holder: Any = NOBODY) -> Any:
+    def encode(
+        self, market: Market, history: Any, seat: int, holder: Any = NOBODY, period: Any = 0
+    ) -> Any:
         """Turn a history into what a seller observes, as every environment does.
 
         Args:
@@ -124,6 +136,7 @@ class View(Settings):
                 array of shape (markets, 8, sellers).
             seat: The seller's seat.
             holder: The seat that holds the book, or -1; for a batch, one for all or one for each.
+            period: The number of the period about to be played, given in the same way.
 
         Returns:
             An element of `observation_space`, or an array with one for each market.
@@ -131,12 +144,14 @@ class View(Settings):
         bound, top = bind(self, market, seat), market.n_sellers - 1
         if as_numbers(history).ndim < 3:
             holder = check_int("holder", holder, NOBODY, top)
-            return bound.encode(checked_history(market, history), holder)
+            return bound.encode(
+                checked_history(market, history), holder, check_int("period", period)
+            )
         histories = checked_histories(market, history, len(history))
-        holders = [check_int("holder", each, NOBODY, top) for each in one_or_many("holder", holder)]
-        if len(holders) not in (1, len(histories)):
-            raise InputError(f"holder must be 1 or {len(histories)} seats; got {len(holders)}")
-        return bound.encode_batch(histories, np.resize(holders, len(histories)))
+        holders = _for_each_market("holder", holder, len(histories), NOBODY, top)
+        return bound.encode_batch(
+            histories, holders, _for_each_market("period", period, len(histories))
+        )
 
     def decode(self, market: Market, action: Any, history: Any, seat: int) -> Any:
         """Turn a seller's action into the price index that it posts, as every environment does.
@@ -158,9 +173,11 @@ class View(Settings):
     def describe_state(self, market: Market, state: int) -> str:
         """The state with this id, in words."""
         state = check_int("state", state, 0, self.n_states(market) - 1)
+        time, state = divmod(state, self._states_at_a_time(market))
+        clock = f"; period {time} of {self.sees_clock}" if self.sees_clock > 1 else ""
         if not self.sees_prices:
             book = f"; {HOLDERS[state // N_STATES]}" if self.sees == "sighted" else ""
-            return f"{decode(state % N_STATES)}{book}"
+            return f"{decode(state % N_STATES)}{book}{clock}"
         periods: list[str] = []
         for _ in range(self.memory):
             prices: list[str] = []
@@ -169,7 +186,7 @@ class View(Settings):
                 prices.insert(0, f"{market.prices[index]:.2f}")
             own = f"own {prices.pop(0)} against" if self.sees == "prices" else "rival at"
             periods.insert(0, f"{own} {'/'.join(prices)}")
-        return ", then ".join(periods) or "any prices"
+        return (", then ".join(periods) or "any prices") + clock
 
     def describe_action(self, market: Market, action: int) -> str:
         """The action with this id, in words."""
@@ -180,12 +197,27 @@ class View(Settings):
         return market.n_sellers - 1 if self.sees == "rivals" else market.n_sellers
 
 
+def _for_each_market(name: str, given: Any, size: int, *limits: int) -> np.ndarray:
+    numbers = [check_int(name, each, *limits) for each in one_or_many(name, given)]
+    if len(numbers) not in (1, size):
+        raise InputError(f"{name} must be 1 or {size} numbers; got {len(numbers)}")
+    return np.resize(numbers, size)
+
+
+def clock_of(view: View) -> int:
+    """Return how many times of day a view tells apart, which is 1 with no clock."""
+    return max(view.sees_clock, 1)
+
+
+def as_stored(settings: dict[str, Any]) -> dict[str, Any]:
+    """Return flat settings without those of `LATER_SETTINGS` that have their defaults."""
+    unsaid = [name for name in LATER_SETTINGS if settings.get(name) == getattr(View, name)]
+    return {name: value for name, value in settings.items() if name not in unsaid}
+
+
 def view_header(view: View) -> dict[str, Any]:
-    """Return a view's settings for a file. Older releases know no `observation`, and need none."""
-    settings = View.pick(view.settings())
-    if view.observation == View.observation:
-        del settings["observation"]
-    return settings
+    """Return a view's settings for a file."""
+    return as_stored(View.pick(view.settings()))
 
 
 def bind(view: View, market: Market, seat: int) -> BoundView:
@@ -216,6 +248,7 @@ def view_rules(view: View, market: Market) -> ViewRules:
         own_prices=view.sees == "prices",
         absolute=view.actions != "relative",
         offsets=move_offsets(market),
+        clock=clock_of(view),
     )
 
 

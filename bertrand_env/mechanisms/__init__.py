@@ -2,6 +2,7 @@
 
 from bertrand_env.mechanisms.base import Mechanism
 from bertrand_env.mechanisms.order_book import OrderBook
+from bertrand_env.mechanisms.price_rules import DisplayCap, PriceCap, TimedRises
 from bertrand_env.mechanisms.prominence import DynamicProminence, Prominence
 from bertrand_env.rules.demand import sell_committed, sell_spot
 from bertrand_env.rules.period import HOLDER
@@ -11,15 +12,27 @@ __all__ = [
     "EVERYONE",
     "HOLDER",
     "NOBODY",
+    "DisplayCap",
     "DynamicProminence",
     "Mechanism",
     "OrderBook",
+    "PriceCap",
     "Prominence",
+    "TimedRises",
     "cheapest",
     "sell_committed",
     "sell_spot",
 ]
 
 MECHANISMS: dict[str, type[Mechanism]] = {
-    kind.name: kind for kind in (Mechanism, OrderBook, Prominence, DynamicProminence)
+    kind.name: kind
+    for kind in (
+        Mechanism,
+        OrderBook,
+        Prominence,
+        DynamicProminence,
+        TimedRises,
+        PriceCap,
+        DisplayCap,
+    )
 }

@@ -1,4 +1,4 @@
-"""What a mechanism is: a rule that allocates one period's buyers among the sellers."""
+"""What a mechanism is: a rule that restricts prices, or allocates buyers among the sellers."""
 
 import math
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import ClassVar
 from bertrand_env.named_values import NamedValues, named_values
 from bertrand_env.rules.arrays import Counters, History, Posted
 from bertrand_env.rules.demand import sell_spot
+from bertrand_env.rules.period import Allocate, Restrict, Start
 from bertrand_env.rules.stage import EVERYONE, NOBODY, Sales, Stage
 from bertrand_env.settings import Settings
 
@@ -15,8 +16,9 @@ from bertrand_env.settings import Settings
 class Mechanism(Settings):
     """The plain spot market, and the base of every other mechanism.
 
-    A subclass is a frozen dataclass of numeric settings with a `name` and a static `allocate`.
-    Numba compiles `start` and `allocate`, so they keep to numbers, loops and plain functions.
+    A subclass is a frozen dataclass of numeric settings with a `name`, and a static `allocate` or
+    `restrict_prices`. Numba compiles those and `start`, so they keep to numbers, loops and plain
+    functions.
     """
 
     name: ClassVar[str] = "none"
@@ -32,6 +34,13 @@ class Mechanism(Settings):
         holder = (NOBODY, len(stage.costs) - 1)
         return [holder, *[(-math.inf, math.inf)] * (self.memory_size() - 1)]
 
+    def clock_length(self) -> int:
+        """Return the periods after which `restrict_prices` repeats; 1 if it ignores the period."""
+        return 1
+
+    def check_stage(self, stage: Stage) -> None:
+        """Raise an `InputError` if its settings make no sense with these prices and sellers."""
+
     @staticmethod
     def start(rules: NamedValues, history: History, memory: Counters) -> None:
         """Prepare `memory` for a new episode.
@@ -40,6 +49,28 @@ class Mechanism(Settings):
             rules: The mechanism's settings, as attributes.
             history: The eight periods of price indices that the episode opens on.
             memory: `memory_size()` integers, which arrive as NOBODY followed by zeros.
+        """
+
+    @staticmethod
+    def restrict_prices(
+        rules: NamedValues,
+        stage: Stage,
+        history: History,
+        posted: Counters,
+        memory: Counters,
+        period: int,
+    ) -> None:
+        """Replace, in `posted`, each price index that the rule forbids.
+
+        Each row of a starting history is put through it too, as if in period 0.
+
+        Args:
+            rules: The mechanism's settings, as attributes.
+            stage: The one-period game; `stage.prices[index]` is a price.
+            history: The eight earlier periods' price indices, oldest first.
+            posted: The indices asked for. A seller off its turn asks for its last one.
+            memory: The integers that `start` and `allocate` keep. Do not change them here.
+            period: The period's number in its episode, from 0.
         """
 
     @staticmethod
@@ -72,3 +103,13 @@ class Mechanism(Settings):
     def rules(self) -> NamedValues:
         """The settings as a named tuple, which compiled code can read."""
         return named_values(self.settings())
+
+
+def compiled_parts(mechanism: Mechanism) -> tuple[Start, Restrict, Allocate]:
+    """Return the functions that loops take in."""
+    return mechanism.start, mechanism.restrict_prices, mechanism.allocate
+
+
+def has_price_rule(mechanism: Mechanism) -> bool:
+    """Return whether a price that is asked for may fail to stand under this mechanism."""
+    return mechanism.restrict_prices is not Mechanism.restrict_prices

@@ -2,11 +2,12 @@
 
 import functools
 import numbers
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from bertrand_env.mechanisms.base import Mechanism
+from bertrand_env.rules.arrays import History
 from bertrand_env.rules.period import HOLDER, advance, begin
 from bertrand_env.rules.stage import LOGIT, NOBODY, Sales, Stage, empty_sales
 from bertrand_env.rules.strategic import HISTORY
@@ -32,6 +33,27 @@ def _fault(favoured: object, memory: list[int], sales: Sales) -> str | None:
     return None
 
 
+def _try_to_restrict(
+    mechanism: Mechanism,
+    stage: Stage,
+    history: History,
+    posted: list[int],
+    memory: list[int],
+    period: int,
+) -> None:
+    """Apply the rule on prices, which must answer in `posted`, and with indices of the grid."""
+    restrict: Callable[..., object] = mechanism.restrict_prices
+    returned = restrict(mechanism.rules(), stage, history, posted, memory, period)
+    top = len(stage.prices) - 1
+    on_grid = all(isinstance(index, numbers.Integral) and 0 <= index <= top for index in posted)
+    if returned is not None or not on_grid:
+        raise InputError(
+            f"the mechanism {mechanism.name!r} is faulty: restrict_prices must write price indices "
+            f"from 0 to {top} into posted, and return nothing; it left {posted} and returned "
+            f"{returned}"
+        )
+
+
 def _play(mechanism: Mechanism, stage: Stage) -> Iterator[tuple[int, list[int], Sales]]:
     """Play random prices in plain Python, and yield whom it favoured, its memory and the sales."""
     rng, n_sellers = np.random.default_rng(0), len(stage.costs)
@@ -39,8 +61,9 @@ def _play(mechanism: Mechanism, stage: Stage) -> Iterator[tuple[int, list[int], 
     history, sales = path[:HISTORY], empty_sales(n_sellers)
     try:
         rules, memory = mechanism.rules(), [0] * mechanism.memory_size()
-        begin(mechanism.start, rules, history, memory)
-        for posted in path[HISTORY:]:
+        begin(mechanism.start, mechanism.restrict_prices, rules, stage, history, memory)
+        for period, posted in enumerate(path[HISTORY:]):
+            _try_to_restrict(mechanism, stage, history, posted, memory, period)
             favoured, _ = advance(
                 mechanism.allocate, rules, stage, history, memory, posted, rng.random(), sales
             )
@@ -50,7 +73,7 @@ def _play(mechanism: Mechanism, stage: Stage) -> Iterator[tuple[int, list[int], 
     except Exception as error:
         raise InputError(
             f"the mechanism {mechanism.name!r} fails at {place_of(error)}: "
-            f"{error!r}. Annotate each setting (share: float = 0.3), make start and allocate "
+            f"{error!r}. Annotate each setting (share: float = 0.3), make its functions "
             "static methods, and index one element at a time"
         ) from error
 

@@ -1,7 +1,8 @@
 """What buyers buy: one equation for each form of demand, and the two ways of selling to them.
 
 Each equation leaves in `sales.scratch` what a `share` of buyers would buy from the sellers from
-`first` up to `end`, and returns those buyers' surplus.
+`first` up to `end`, and returns those buyers' surplus. A seller whose price index is above
+`dearest` is hidden from them.
 """
 
 import math
@@ -19,9 +20,18 @@ from bertrand_env.rules.stage import (
     record_sale,
 )
 
+ANY_PRICE = 10**9
+
 
 def logit(
-    stage: Stage, posted: Posted, sales: Sales, share: float, first: int, end: int, shock: int
+    stage: Stage,
+    posted: Posted,
+    sales: Sales,
+    share: float,
+    first: int,
+    end: int,
+    shock: int,
+    dearest: int,
 ) -> float:
     """s_i = exp((A_i - p_i) / mu) / (exp(A_0 / mu) + sum_j exp((A_j - p_j) / mu))
 
@@ -30,10 +40,12 @@ def logit(
     outside = stage.outside_quality + stage.shocks[shock]
     best = outside  # taken out of every exponent, so that a tiny mu cannot overflow
     for i in range(first, end):
-        best = max(best, stage.qualities[i] - stage.prices[posted[i]])
+        utility = stage.qualities[i] - stage.prices[posted[i]]
+        sales.scratch[i] = utility if posted[i] <= dearest else -math.inf
+        best = max(best, sales.scratch[i])
     total = math.exp((outside - best) / stage.mu)
     for i in range(first, end):
-        weight = math.exp((stage.qualities[i] - stage.prices[posted[i]] - best) / stage.mu)
+        weight = math.exp((sales.scratch[i] - best) / stage.mu)
         sales.scratch[i] = weight
         total += weight
     for i in range(first, end):
@@ -42,7 +54,14 @@ def logit(
 
 
 def linear(
-    stage: Stage, posted: Posted, sales: Sales, share: float, first: int, end: int, shock: int
+    stage: Stage,
+    posted: Posted,
+    sales: Sales,
+    share: float,
+    first: int,
+    end: int,
+    shock: int,
+    dearest: int,
 ) -> float:
     """The q >= 0 with p_i = a - b (q_i + gamma sum_j q_j) for every seller that sells anything.
 
@@ -55,14 +74,15 @@ def linear(
     for _ in range(first, end):
         selling, gaps = 0, 0.0
         for i in range(first, end):
-            if stage.prices[posted[i]] < cutoff:
+            if stage.prices[posted[i]] < cutoff and posted[i] <= dearest:
                 selling += 1
                 gaps += choke - stage.prices[posted[i]]
         cutoff = choke - gamma * gaps / (1 + gamma * (selling - 1))
     surplus = 0.0
     for i in range(first, end):
         price = stage.prices[posted[i]]
-        sales.scratch[i] = share * max(0.0, cutoff - price) / (slope * (1 - gamma))
+        margin = max(0.0, cutoff - price) if posted[i] <= dearest else 0.0
+        sales.scratch[i] = share * margin / (slope * (1 - gamma))
         surplus += sales.scratch[i] * (choke - price) / 2
     return surplus
 
@@ -128,7 +148,9 @@ def shocks_counted(stage: Stage, sales: Sales) -> tuple[int, int]:
     return sales.shock[0], sales.shock[0] + 1
 
 
-def sell_spot(stage: Stage, posted: Posted, sales: Sales, share: float, shown: int) -> None:
+def sell_spot(
+    stage: Stage, posted: Posted, sales: Sales, share: float, shown: int, dearest: int = ANY_PRICE
+) -> None:
     """Let some buyers choose freely at the posted prices, by the market's demand.
 
     Args:
@@ -137,15 +159,17 @@ def sell_spot(stage: Stage, posted: Posted, sales: Sales, share: float, shown: i
         sales: The ledger that the sales are added to.
         share: The share of all buyers who choose in this way.
         shown: Whom they can buy from: one seller's seat, EVERYONE or NOBODY.
+        dearest: Hides the sellers whose price index is above this. It must leave the cheapest
+            shown, and under a user's demand it must leave all of `shown`.
     """
     first, end = (0, len(posted)) if shown == EVERYONE else (max(shown, 0), shown + 1)
     first_shock, end_shock = shocks_counted(stage, sales)
     part = share / (end_shock - first_shock)
     for shock in range(first_shock, end_shock):
         if stage.form == LOGIT:
-            surplus = logit(stage, posted, sales, part, first, end, shock)
+            surplus = logit(stage, posted, sales, part, first, end, shock, dearest)
         elif stage.form == LINEAR:
-            surplus = linear(stage, posted, sales, part, first, end, shock)
+            surplus = linear(stage, posted, sales, part, first, end, shock, dearest)
         elif stage.form == TABULATED:
             surplus = tabulated(stage, posted, sales, part, first, end, shock)
         else:

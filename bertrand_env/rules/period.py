@@ -1,7 +1,7 @@
 """One period of play, in four stages.
 
 1. *Ask.* Each seller observes a state, and its action names a price: `observe`, `posted_index`.
-2. *Constrain.* A price that may not be posted is replaced: `constrain`.
+2. *Constrain.* The timing, and any rule on prices, replace what may not be posted: `constrain`.
 3. *Allocate.* The mechanism divides the buyers among the sellers: its `allocate`.
 4. *Record.* The prices that stood join the history: `append`.
 
@@ -24,11 +24,13 @@ from bertrand_env.rules.strategic import (
     rival_index,
     strategic_state,
 )
+from bertrand_env.rules.timing import may_move
 
 HOLDER = 0
 """The slot of a mechanism's memory that names the seller who stays favoured next period."""
 
 Start = Callable[[NamedValues, History, Counters], None]
+Restrict = Callable[[NamedValues, Stage, History, Counters, Counters, int], None]
 Allocate = Callable[[NamedValues, Stage, History, Posted, Counters, float, Sales], int]
 
 
@@ -42,16 +44,18 @@ class ViewRules(NamedTuple):
     own_prices: bool  # raw prices include its own
     absolute: bool  # an action is a price index, and not a relative move
     offsets: tuple[int, ...]  # each relative move, in grid indices
+    clock: int  # it sees the period's number modulo this, which at 1 tells it nothing
 
 
-def observe(view: ViewRules, history: History, seat: int, holder: int) -> int:
-    """The id of the state that the seller in `seat` sees."""
+def observe(view: ViewRules, history: History, seat: int, holder: int, period: int = 0) -> int:
+    """Return the id of the state that `seat` sees in `period`. The clock is its leading digit."""
+    time = period % view.clock if view.clock > 1 else 0
     if view.strategic:
         state = strategic_state(history, seat, view.n_prices, view.offsets[STRONG_FOLLOW])
         if view.sighted and holder != NOBODY:
             state += N_STATES if holder == seat else 2 * N_STATES
-        return state
-    state = 0
+        return state + time * (3 * N_STATES if view.sighted else N_STATES)
+    state = time
     for t in range(max(HISTORY - view.periods, 0), HISTORY):
         if view.own_prices:  # they come first, in any seat
             state = state * view.n_prices + history[t][seat]
@@ -81,12 +85,21 @@ def draw_history(history: History, n_prices: int, random: bool, rng: np.random.G
             history[t][i] = int(rng.random() * n_prices) if random else n_prices // 2
 
 
-def begin(start: Start, rules: NamedValues, history: History, memory: Counters) -> None:
-    """Clear a mechanism's memory for an episode that opens on `history`."""
+def begin(
+    start: Start,
+    restrict: Restrict,
+    rules: NamedValues,
+    stage: Stage,
+    history: History,
+    memory: Counters,
+) -> None:
+    """Clear a mechanism's memory for a new episode, and bring its `history` under the rule."""
     for slot in range(len(memory)):
         memory[slot] = 0
     memory[HOLDER] = NOBODY
     start(rules, history, memory)
+    for t in range(HISTORY):
+        restrict(rules, stage, history, history[t], memory, 0)
 
 
 def append(history: History, posted: Posted) -> None:
@@ -97,17 +110,24 @@ def append(history: History, posted: Posted) -> None:
         history[HISTORY - 1][i] = posted[i]
 
 
-def may_move(alternating: bool, period: int, seat: int, n_sellers: int) -> bool:
-    """Everyone may, unless moves alternate: then the seats take turns, from seat 0 in period 0."""
-    return not alternating or period % n_sellers == seat
+def constrain(
+    restrict: Restrict,
+    rules: NamedValues,
+    stage: Stage,
+    history: History,
+    memory: Counters,
+    period: int,
+    posted: Counters,
+) -> None:
+    """Turn the prices asked for into those that stand.
 
-
-def constrain(stage: Stage, period: int, history: History, posted: Counters) -> None:
-    """Turn the prices asked for into those that stand. A seller off its turn keeps its price."""
-    if stage.alternating:
+    A seller off its turn keeps its price. The mechanism's rule on prices then has the last word.
+    """
+    if stage.takes_turns:
         for seat in range(len(posted)):
-            if not may_move(True, period, seat, len(posted)):
+            if not may_move(stage, period, seat):
                 posted[seat] = history[HISTORY - 1][seat]
+    restrict(rules, stage, history, posted, memory, period)
 
 
 def open_ledger(stage: Stage, sales: Sales, draw: float) -> float:
@@ -153,6 +173,7 @@ def advance(
 
 
 def play_period(
+    restrict: Restrict,
     allocate: Allocate,
     rules: NamedValues,
     stage: Stage,
@@ -164,5 +185,5 @@ def play_period(
     sales: Sales,
 ) -> tuple[int, bool]:
     """Constrain the `posted` indices in place, and then `advance`, whose result this returns."""
-    constrain(stage, period, history, posted)
+    constrain(restrict, rules, stage, history, memory, period, posted)
     return advance(allocate, rules, stage, history, memory, posted, draw, sales)

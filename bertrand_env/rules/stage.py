@@ -41,7 +41,9 @@ class Stage(NamedTuple):
     table: Rows = ((0.0,),)  # of a TABULATED demand
     positions: Sequence[int] = ()  # each price's distance from the lowest, in whole numbers
     step_size: int = 1  # the difference in position that makes one of the paper's steps
-    alternating: bool = False  # sellers take turns to change price
+    alternating: bool = False  # seat i has its first turn in period i, and not in period 0
+    moves_every: Sequence[int] = ()  # the periods from each seat's turn to its next
+    takes_turns: bool = False  # some seat has to wait for its turn
 
 
 class Sales(NamedTuple):

@@ -1,5 +1,6 @@
 """What a seller is: anything that maps the public history to its next price index."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
@@ -51,6 +52,7 @@ class Traits(NamedTuple):
         table: The table that is the whole of its behaviour, if there is one.
         network: A seller whose network is the whole of its behaviour, if there is one. It can
             answer for many markets at once.
+        clock: It is known to see the period's number modulo this.
     """
 
     real_prices: bool = False
@@ -64,6 +66,7 @@ class Traits(NamedTuple):
     rule: "RuleSeller | None" = None
     table: Table | None = None
     network: Any = None
+    clock: int = 1
 
 
 class Seller:
@@ -86,11 +89,17 @@ class Seller:
             learns=any(each.learns for each in held),
             hears_sales=overrides(self, Seller, "record_sales"),
             forks=all(each.forks for each in held),
+            clock=math.lcm(*(each.clock for each in held)),
         )
 
     def reset(self, market: Market, seat: int, rng: np.random.Generator) -> None:
         """Take `seat` in `market` for a new episode. Draw all random numbers from `rng`."""
         self.market, self.seat, self.rng = market, seat, rng
+
+    def set_period(self, period: int) -> None:
+        """Hear that the next period has this number. After `reset`, that is 0."""
+        for part in parts_of(self):
+            part.set_period(period)
 
     def post(self, history: History, holder: int) -> int:
         """Choose the next price.
@@ -100,8 +109,8 @@ class Seller:
             holder: The seat that holds the book, or -1. A blind seller ignores it.
 
         Returns:
-            An index into `self.market.prices`. Under alternating moves it is ignored off the
-            seller's turn.
+            An index into `self.market.prices`. It is ignored off the seller's turn, and a rule on
+            prices may change it.
         """
         probabilities = checked_probabilities(self, self.market, history, holder)
         if probabilities is None:

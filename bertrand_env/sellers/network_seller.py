@@ -4,9 +4,9 @@ import numpy as np
 
 from bertrand_env.market.encoding import scaled_prices
 from bertrand_env.market.market import Market
-from bertrand_env.market.view import View, bind
+from bertrand_env.market.view import View, bind, clock_of
 from bertrand_env.rules.arrays import History
-from bertrand_env.rules.period import may_move
+from bertrand_env.rules.timing import may_move
 from bertrand_env.sellers.base import Seller, Traits, overrides
 from bertrand_env.sellers.network import Answer, Network
 from bertrand_env.sellers.table import check_grid
@@ -29,7 +29,7 @@ class NetworkSeller(Seller):
 
     @property
     def traits(self) -> Traits:
-        traits = super().traits._replace(trained_in=self.trained_in)
+        traits = super().traits._replace(trained_in=self.trained_in, clock=clock_of(self.view))
         if overrides(self, NetworkSeller, "post", "probabilities", "reset", "record_sales"):
             return traits
         recurrent = self.network.state_size > 0
@@ -44,6 +44,9 @@ class NetworkSeller(Seller):
         self._bound = bind(self.view, market, seat)
         check_inputs(self.network, self.view, market)
         self._state, self._period = self.network.initial_state(1), 0
+
+    def set_period(self, period: int) -> None:
+        self._period = period
 
     def post(self, history: History, holder: int) -> int:
         (action,) = self._actions(self._ask_once(history, holder))
@@ -64,22 +67,22 @@ class NetworkSeller(Seller):
         self, histories: np.ndarray, holders: np.ndarray, periods: np.ndarray, state: np.ndarray
     ) -> np.ndarray:
         """Return its next price index in each market, and move each row of `state` on."""
-        answer = self._ask(self._bound.encode_batch(histories, holders), periods, state)
+        answer = self._ask(self._bound.encode_batch(histories, holders, periods), periods, state)
         return self._bound.decode_batch(self._actions(answer), histories)
 
     def _ask_once(self, history: History, holder: int) -> Answer:
-        observation = np.asarray(self._bound.encode(history, holder))
+        observation = np.asarray(self._bound.encode(history, holder, self._period))
         answer = self._ask(observation[None], np.array([self._period]), self._state)
         self._period += 1
         return answer
 
     def _ask(self, observations: np.ndarray, periods: np.ndarray, state: np.ndarray) -> Answer:
         """Run the network. As in training, its state moves on only when the seller may move."""
-        answer, market = self.network.run(observations, state), self.market
+        answer = self.network.run(observations, state)
         if np.isnan(answer.first).any():
             raise InputError("the network's answer holds NaN. Its training may have diverged")
         if self.network.state_size:
-            moves = [may_move(market.alternating, t, self.seat, market.n_sellers) for t in periods]
+            moves = may_move(self.market.stage, periods, self.seat)
             state[moves] = answer.state[moves]
         return answer
 
@@ -124,8 +127,9 @@ def check_inputs(network: Network, view: View, market: Market) -> None:
     if network.input_size != needed:
         raise InputError(
             f"the network takes {network.input_size} numbers for one observation, but with "
-            f"{market.n_sellers} sellers, observation={view.observation!r} and "
-            f"memory={view.memory} give {needed}; use the market and view that it was trained with"
+            f"{market.n_sellers} sellers, observation={view.observation!r}, memory={view.memory} "
+            f"and sees_clock={view.sees_clock} give {needed}; use the market and view that it was "
+            "trained with"
         )
 
 

@@ -120,8 +120,8 @@ class Trigger(RuleSeller):
     """Posts a high price until anyone prices below it, then punishes for a while, then forgives.
 
     Its own cut starts the punishment too, so two triggers punish together and return together.
-    It judges only periods in which it meant to collude, never the starting history. Under
-    alternating moves it first gives every seller a turn to reach the high price.
+    It judges only periods in which it meant to collude, never the starting history. Where
+    sellers must wait to move, it first gives every seller a turn to reach the high price.
 
     Args:
         periods: How long a punishment lasts.
@@ -139,8 +139,7 @@ class Trigger(RuleSeller):
         else:
             high = [_on_grid("high", self.high, market)] * market.n_sellers
         low = Nash().terms(market, seat) if self.low is None else _on_grid("low", self.low, market)
-        round_length = market.n_sellers if market.alternating else 1
-        return TriggerParams(np.array(high), low, self.periods, round_length)
+        return TriggerParams(np.array(high), low, self.periods, market.round_length)
 
     @staticmethod
     def rule(

@@ -7,7 +7,7 @@ import numpy as np
 
 from bertrand_env.market.grid import nearest_index
 from bertrand_env.market.market import Market
-from bertrand_env.market.view import View, view_rules
+from bertrand_env.market.view import View, clock_of, view_rules
 from bertrand_env.rules.arrays import Counters, History
 from bertrand_env.rules.period import ViewRules, observe, posted_index
 from bertrand_env.sellers.base import (
@@ -33,6 +33,15 @@ class TableParams(NamedTuple):
     probabilities: np.ndarray
 
 
+def look_up(
+    params: TableParams, history: History, seat: int, holder: int, period: int, draw: float
+) -> int:
+    """Return the price index that a table posts."""
+    state = observe(params.view_rules, history, seat, holder, period)
+    action = pick(params.probabilities[state], draw)
+    return posted_index(params.view_rules, action, history, seat)
+
+
 class TableSeller(RuleSeller):
     """One seat of a `Policy`.
 
@@ -50,7 +59,7 @@ class TableSeller(RuleSeller):
 
     @property
     def traits(self) -> Traits:
-        traits = super().traits._replace(trained_in=self.trained_in)
+        traits = super().traits._replace(trained_in=self.trained_in, clock=clock_of(self.view))
         if traits.rule is None or overrides(self, TableSeller, "rule"):
             return traits
         table = Table(self.view, self.chances, self.q)
@@ -77,13 +86,20 @@ class TableSeller(RuleSeller):
     def rule(
         terms: TableParams, history: History, seat: int, holder: int, memory: Counters, draw: float
     ) -> int:
-        state = observe(terms.view_rules, history, seat, holder)
-        action = pick(terms.probabilities[state], draw)
-        return posted_index(terms.view_rules, action, history, seat)
+        """Look the price up. With a clock, `memory` counts the periods."""
+        period = memory[0]
+        if terms.view_rules.clock > 1:
+            memory[0] += 1
+        return look_up(terms, history, seat, holder, period, draw)
+
+    def set_period(self, period: int) -> None:
+        if self.view.sees_clock:
+            self._memory[0] = period
 
     def probabilities(self, history: History, holder: int) -> np.ndarray:
-        view = self._params.view_rules
-        row = self.chances[observe(view, history, self.seat, holder)].astype(float)
+        view, period = self._params.view_rules, self._memory[0]
+        self.set_period(period + 1)
+        row = self.chances[observe(view, history, self.seat, holder, period)].astype(float)
         indices = [posted_index(view, action, history, self.seat) for action in range(len(row))]
         return np.bincount(indices, row / row.sum(), self.market.n_prices)
 

@@ -12,9 +12,11 @@ from bertrand_env._jit.snapshot import is_ours
 from bertrand_env._jit.support import log
 from bertrand_env.market.function_demand import DemandTable
 from bertrand_env.market.market import Market
+from bertrand_env.mechanisms.base import compiled_parts
 from bertrand_env.named_values import NamedValues
 from bertrand_env.rules.period import (
     Allocate,
+    Restrict,
     Start,
     begin,
     play_period,
@@ -48,7 +50,7 @@ def stage_arrays(market: Market) -> Stage:
     if not can_compile(market):
         return stage
     table = stage.table.filled if isinstance(stage.table, DemandTable) else np.zeros((1, 1))
-    sequences = ("prices", "costs", "qualities", "shocks", "positions")
+    sequences = ("prices", "costs", "qualities", "shocks", "positions", "moves_every")
     arrays: dict[str, Any] = {name: np.array(getattr(stage, name)) for name in sequences}
     return stage._replace(table=table, **arrays)
 
@@ -101,7 +103,13 @@ class BatchState(NamedTuple):
 
 
 def settle(
-    allocate: Allocate, state: BatchState, m: int, draw: float, out: Outcomes, row: int
+    restrict: Restrict,
+    allocate: Allocate,
+    state: BatchState,
+    m: int,
+    draw: float,
+    out: Outcomes,
+    row: int,
 ) -> None:
     """Trade in market `m` at the prices in a row of `out`, and fill in the rest of that row."""
     stage, sales, posted = state.stage, state.sales, out.posted[row]
@@ -109,7 +117,7 @@ def settle(
         raise AssertionError  # never, but now the compiler knows the lengths, and unrolls
     history, memory, period = state.histories[m], state.memory[m], state.periods[m]
     out.favoured[row], out.took_up[row] = play_period(
-        allocate, state.rules, stage, history, memory, period, posted, draw, sales
+        restrict, allocate, state.rules, stage, history, memory, period, posted, draw, sales
     )
     state.periods[m] += 1
     out.realized_price[row] = realized_price(stage, posted, sales)
@@ -120,21 +128,27 @@ def settle(
 
 
 @functools.cache
-def _begin_loop(start: Start, version: object) -> Loop:
+def _begin_loop(start: Start, restrict: Restrict, compile_it: bool, version: object) -> Loop:
     def begin_all(
-        rules: NamedValues, histories: np.ndarray, memory: np.ndarray, which: np.ndarray
+        rules: NamedValues,
+        stage: Stage,
+        histories: np.ndarray,
+        memory: np.ndarray,
+        which: np.ndarray,
     ) -> None:
         for m in which:
-            begin(start, rules, histories[m], memory[m])
+            begin(start, restrict, rules, stage, histories[m], memory[m])
 
-    return Loop(begin_all)
+    return Loop(begin_all, compile_it)
 
 
 @functools.cache
-def _advance_loop(allocate: Allocate, compile_it: bool, version: object) -> Loop:
+def _advance_loop(
+    restrict: Restrict, allocate: Allocate, compile_it: bool, version: object
+) -> Loop:
     def advance_all(state: BatchState, draws: np.ndarray, out: Outcomes) -> None:
         for m in range(len(draws)):
-            settle(allocate, state, m, draws[m], out, m)
+            settle(restrict, allocate, state, m, draws[m], out, m)
 
     return Loop(advance_all, compile_it)
 
@@ -142,16 +156,15 @@ def _advance_loop(allocate: Allocate, compile_it: bool, version: object) -> Loop
 class Batch:
     """`size` copies of one market. Like `Game`, it trusts its caller's indices.
 
-    With `expected`, sales are the mean over demand shocks, and none is drawn. Under alternating
-    moves, seat `periods[m] % n` is next in market m. Without `with_surplus`, consumer surplus may
-    be NaN.
+    With `expected`, sales are the mean over demand shocks, and none is drawn. Market m is about
+    to play period `periods[m]`. Without `with_surplus`, consumer surplus may be NaN.
     """
 
     def __init__(
         self, market: Market, size: int, expected: bool = False, with_surplus: bool = True
     ) -> None:
         self.market, self.size, self._ledger = market, size, (expected, with_surplus)
-        self.version = (version_of(market.mechanism.start), version_of(market.mechanism.allocate))
+        self.version = tuple(map(version_of, compiled_parts(market.mechanism)))
         self.histories = np.zeros((size, HISTORY, market.n_sellers), np.int64)
         self.memory = np.zeros((size, market.mechanism.memory_size()), np.int64)
         self._advance_all: Callable[..., None] | None = None
@@ -176,12 +189,13 @@ class Batch:
         twin.periods[:] = self.periods[markets]
         return twin
 
-    def restart(self, which: np.ndarray, histories: ArrayLike, first_mover: ArrayLike = 0) -> None:
+    def restart(self, which: np.ndarray, histories: ArrayLike, first_period: ArrayLike = 0) -> None:
         """Open a new episode in the markets numbered `which`."""
         self.histories[which] = histories
-        self.periods[which] = first_mover
-        begin_all = _begin_loop(self.market.mechanism.start, self.version)
-        begin_all(self.state.rules, self.histories, self.memory, which)
+        self.periods[which] = first_period
+        start, restrict, _ = compiled_parts(self.market.mechanism)
+        begin_all = _begin_loop(start, restrict, can_compile(self.market), self.version)
+        begin_all(self.state.rules, self.state.stage, self.histories, self.memory, which)
 
     def step(self, posted: np.ndarray, draws: np.ndarray) -> Outcomes:
         """Trade in every market, at indices of shape (markets, sellers), with a draw for each."""
@@ -189,7 +203,8 @@ class Batch:
         if self._advance_all is not None:
             self._advance_all(self.state, draws, out)
             return out
-        loop = _advance_loop(self.market.mechanism.allocate, can_compile(self.market), self.version)
+        _, restrict, allocate = compiled_parts(self.market.mechanism)
+        loop = _advance_loop(restrict, allocate, can_compile(self.market), self.version)
         loop(self.state, draws, out)
         if self.periods.max(initial=0) > LONG_LIVED:
             self._advance_all = loop.for_types_of(self.state, draws, out)

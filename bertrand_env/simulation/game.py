@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from bertrand_env.market.market import Market
 from bertrand_env.randomness import Streams, streams
-from bertrand_env.rules.period import HOLDER, begin, may_move, observed_profit, play_period
+from bertrand_env.rules.period import HOLDER, begin, observed_profit, play_period
 from bertrand_env.rules.stage import empty_sales, profit, realized_price
+from bertrand_env.rules.timing import may_move
 from bertrand_env.sellers.base import Seller, checked_post
 
 
@@ -42,7 +43,8 @@ class Game:
         self.memory = [0] * market.mechanism.memory_size()
         self._rules = market.mechanism.rules()
         self._sales = empty_sales(market.n_sellers)
-        begin(market.mechanism.start, self._rules, self.history, self.memory)
+        start, restrict = market.mechanism.start, market.mechanism.restrict_prices
+        begin(start, restrict, self._rules, market.stage, self.history, self.memory)
 
     @property
     def holder(self) -> int:
@@ -51,17 +53,18 @@ class Game:
 
     def may_move(self, seat: int) -> bool:
         """Whether this seller may change its price in the next period."""
-        return may_move(self.market.alternating, self.period, seat, self.market.n_sellers)
+        return bool(may_move(self.market.stage, self.period, seat))
 
     def step(self, posted: Sequence[int], draw: float) -> Outcome:
-        """Trade at the posted indices, except that a seller off its turn keeps its price.
+        """Trade at the posted indices, as far as the timing and any rule on prices let them stand.
 
         `draw`, uniform on [0, 1), picks the demand shock and breaks the mechanism's ties.
         """
-        stage, sales, allocate = self.market.stage, self._sales, self.market.mechanism.allocate
+        stage, sales, mechanism = self.market.stage, self._sales, self.market.mechanism
         posted = list(posted)
         favoured, took_up = play_period(
-            allocate,
+            mechanism.restrict_prices,
+            mechanism.allocate,
             self._rules,
             stage,
             self.history,

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from bertrand_env._jit.compiling import Loop
 from bertrand_env.market.market import Market
+from bertrand_env.mechanisms.base import compiled_parts
 from bertrand_env.randomness import Streams
-from bertrand_env.rules.period import HOLDER, Allocate
+from bertrand_env.rules.period import HOLDER, Allocate, Restrict
 from bertrand_env.sellers.base import Params, Seller, checked_post, shared_models
-from bertrand_env.sellers.table import TableParams, TableSeller
+from bertrand_env.sellers.table import TableParams, look_up
 from bertrand_env.simulation.batch import (
     Batch,
     BatchState,
@@ -74,6 +75,8 @@ class BatchSeller:
         if self.clones:
             for m in which:
                 self.clones[m].reset(self.batch.market, self.seat, rng)
+                if period := int(self.batch.periods[m]):
+                    self.clones[m].set_period(period)
 
     def post(self) -> np.ndarray:
         """Return its next price index in each market."""
@@ -86,6 +89,8 @@ class BatchSeller:
             )
         if self.traits.network:
             return self._network.post_batch(batch.histories, holders, batch.periods, self._memories)
+        if self.traits.table:
+            self._memories[:, 0] = batch.periods  # which is all that a table's memory holds
         posted, draws = np.empty(batch.size, np.int64), self._rng.random(batch.size)
         post_all = _rule_loop(self._rule)
         post_all(self.params, batch.histories, holders, self.seat, self._memories, draws, posted)
@@ -119,9 +124,7 @@ class BatchSeller:
 
 
 @functools.cache
-def _table_loop(allocate: Allocate, compile_it: bool, version: object) -> Loop:
-    rule = TableSeller.rule
-
+def _table_loop(restrict: Restrict, allocate: Allocate, compile_it: bool, version: object) -> Loop:
     def play_all(
         state: BatchState,
         params: tuple[TableParams, ...],
@@ -130,16 +133,16 @@ def _table_loop(allocate: Allocate, compile_it: bool, version: object) -> Loop:
         out: Outcomes,
     ) -> None:
         """A row of `out` is one period of one market, and comes with its forced prices."""
-        histories, memory = state.histories, state.memory
+        histories, memory, periods = state.histories, state.memory, state.periods
         for t in range(len(ties)):
             for m in range(len(histories)):
                 row, holder = t * len(histories) + m, memory[m, HOLDER]
                 for seat in range(len(params)):
                     if out.posted[row, seat] == FREE:
-                        out.posted[row, seat] = rule(
-                            params[seat], histories[m], seat, holder, memory[m], draws[t, seat, m]
+                        out.posted[row, seat] = look_up(
+                            params[seat], histories[m], seat, holder, periods[m], draws[t, seat, m]
                         )
-                settle(allocate, state, m, ties[t, m], out, row)
+                settle(restrict, allocate, state, m, ties[t, m], out, row)
 
     return Loop(play_all, compile_it)
 
@@ -173,10 +176,10 @@ class Simulation:
         valued_apart = expected and hears and len(market.demand_shocks) > 1
         self._expected = Batch(market, size, expected=True) if valued_apart else None
 
-    def restart(self, which: np.ndarray, histories: ArrayLike, first_mover: ArrayLike = 0) -> None:
+    def restart(self, which: np.ndarray, histories: ArrayLike, first_period: ArrayLike = 0) -> None:
         """Open a new episode in the markets numbered `which`, and reset their sellers."""
         for batch in filter(None, (self.batch, self._expected)):
-            batch.restart(which, histories, first_mover)
+            batch.restart(which, histories, first_period)
         for seller in self._sellers:
             seller.restart(which, self.rngs.opponents)
 
@@ -216,7 +219,8 @@ class Simulation:
         draws = self.rngs.opponents.random((periods, seats, size))
         out = empty_outcomes(posted.reshape(-1, seats))
         params = tuple(seller.params for seller in self._sellers)
-        loop = _table_loop(self.market.mechanism.allocate, can_compile(self.market), batch.version)
+        _, restrict, allocate = compiled_parts(self.market.mechanism)
+        loop = _table_loop(restrict, allocate, can_compile(self.market), batch.version)
         loop(batch.state, params, draws, self.rngs.ties.random((periods, size)), out)
         return Outcomes(*(rows.reshape(periods, size, *rows.shape[1:]) for rows in out))
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from bertrand_env import InputError, Market, Seller
 from bertrand_env.market.view import flat_history
+from bertrand_env.mechanisms.base import has_price_rule
 from bertrand_env.randomness import streams
 from bertrand_env.rules.arrays import History
 from bertrand_env.rules.demand import sell_committed
@@ -41,10 +42,15 @@ def supported(probabilities: np.ndarray) -> np.ndarray:
 
 def check_auditable(market: Market, n_prices: int) -> None:
     """Refuse a market, or a number of prices, for which the audit has no meaning."""
-    if market.alternating:
+    if market.stage.takes_turns:
         raise InputError(
-            "the audit judges a price by the one round in which it is posted, and under "
-            "alternating moves a price stands for longer; use timing='simultaneous'"
+            "the audit judges a price by the one round in which it is posted, and here "
+            "a price stands for longer; use timing='simultaneous' and moves_every=1"
+        )
+    if has_price_rule(market.mechanism):
+        raise InputError(
+            "the audit compares a price with every other that the seller could have posted, and "
+            f"the mechanism {market.mechanism.name!r} forbids some; leave it out"
         )
     if n_prices > MAX_PRICES:
         raise InputError(

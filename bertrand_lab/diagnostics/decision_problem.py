@@ -8,8 +8,18 @@ import numpy as np
 
 from bertrand_env import InputError, Market, Seller
 from bertrand_env.market.view import move_offsets
-from bertrand_env.mechanisms import HOLDER, NOBODY, DynamicProminence, Mechanism, Prominence
+from bertrand_env.mechanisms import (
+    HOLDER,
+    NOBODY,
+    DisplayCap,
+    DynamicProminence,
+    Mechanism,
+    PriceCap,
+    Prominence,
+    TimedRises,
+)
 from bertrand_env.rules.strategic import STRONG_FOLLOW
+from bertrand_env.rules.timing import may_move
 from bertrand_env.simulation.batch import Batch, trade_once
 from bertrand_env.simulation.simulation import BatchSeller
 from bertrand_lab.diagnostics.experiment import tie_draws, try_profiles
@@ -21,6 +31,7 @@ MAX_TRANSITIONS = 2_000_000
 MAX_SHARP_MOVE = 6
 MAX_STRATEGIC_PRICES = 60
 PRECISION = 1e-12
+SHORT_MEMORY = (Mechanism, Prominence, DynamicProminence, TimedRises, PriceCap, DisplayCap)
 STRATEGIC = -1
 """In place of a number of periods: the seller reads the paper's strategic state."""
 
@@ -46,7 +57,7 @@ def _periods_read(seller: Seller) -> int:
 def _tracks_of(lineup: Lineup, seat: int) -> list[Tracks]:
     """What must be known of each seller's past, for `seat` to foresee all its rivals."""
     market = lineup.market
-    if type(market.mechanism) not in (Mechanism, Prominence, DynamicProminence):
+    if type(market.mechanism) not in SHORT_MEMORY:
         raise TooManyStates(f"the mechanism {market.mechanism.name!r} has a long memory")
     read = [_periods_read(seller) for seller in lineup.sellers]
     if STRATEGIC in read and (market.n_sellers > 2 or not lineup.is_plain):
@@ -89,7 +100,7 @@ class Choices(NamedTuple):
 class DecisionProblem:
     """The states that one seller can reach from a history, whatever prices it posts.
 
-    A state is whose turn it is, who is featured, and a track of each seller's past prices.
+    A state is the place in a round, who is featured, and a track of each seller's past prices.
 
     Attributes:
         choices: The table of the problem. States are numbered from 0, which is the start.
@@ -104,7 +115,7 @@ class DecisionProblem:
         self._lineup, self._seat = lineup, seat
         self._tracks = _tracks_of(lineup, seat)
         self._plain = lineup.is_plain
-        self._turns = market.n_sellers if market.alternating else 1
+        self._turns = lineup.round_length
         holders = 1 if self._plain else market.n_sellers + 1
         self.ties = 1 if self._plain else len(tie_draws(market))
         self._shape = (self._turns, holders, *(tracks.count for tracks in self._tracks))
@@ -144,8 +155,9 @@ class DecisionProblem:
         posted = []  # for each seller, an array that broadcasts over states and the seat's prices
         for seat in seats:
             chosen = np.arange(market.n_prices) if seat == self._seat else meant[:, seat, None]
-            if market.alternating:
-                chosen = np.where(turn[:, None] == seat, chosen, batch.histories[:, -1, seat, None])
+            if market.stage.takes_turns:
+                moves = may_move(market.stage, turn[:, None], seat)
+                chosen = np.where(moves, chosen, batch.histories[:, -1, seat, None])
             posted.append(chosen)
         if self._plain:
             profits = _spot_profits(market)[(*posted, self._seat)]
@@ -154,6 +166,9 @@ class DecisionProblem:
             profiles = np.stack(np.broadcast_arrays(*posted), axis=2)
             all_profits, holders = try_profiles(batch, np.arange(batch.size), profiles)
             profits, next_holder = all_profits[:, :, self._seat], holders - NOBODY
+            trial = batch.copies(np.repeat(np.arange(batch.size), market.n_prices))
+            stood = trial.step(np.concatenate(profiles), np.zeros(trial.size)).posted
+            posted = list(stood.T.reshape(len(seats), batch.size, -1))
 
         following = (turn[:, None, None] + 1) % self._turns * self._shape[1] + next_holder
         for seat, tracks in enumerate(self._tracks):

@@ -16,6 +16,7 @@ from bertrand_env import Market
 from bertrand_env.market.replies import best_reply
 from bertrand_env.mechanisms import HOLDER
 from bertrand_env.randomness import streams
+from bertrand_env.rules.timing import next_turn
 from bertrand_env.simulation.batch import Batch, Outcomes
 from bertrand_env.simulation.simulation import FREE, Simulation
 from bertrand_lab.diagnostics.lineup import Lineup, start_paths
@@ -137,7 +138,8 @@ class Experiment:
         self.cases = np.arange(len(self.movers))
         self.moments = np.zeros_like(self.cases)
         if moments is not None:
-            self.moments = np.asarray(moments) + (self.movers - moments) % lineup.round_length
+            cases = np.broadcast(moments, self.movers)
+            self.moments = np.array([next_turn(lineup.market.stage, *case) for case in cases])
         self.is_mover = self.movers[:, None] == np.array(lineup.seats)
         histories = np.asarray(starts)
         self._starts = np.broadcast_to(histories, (len(self.cases), *histories.shape[-2:]))

@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,16 +13,19 @@ from bertrand_env.files import PathLike
 from bertrand_env.market.market import has_real_prices
 from bertrand_env.market.view import flat_history
 from bertrand_env.mechanisms import Mechanism
+from bertrand_env.mechanisms.base import has_price_rule
 from bertrand_env.randomness import streams
 from bertrand_env.rules.strategic import HISTORY
+from bertrand_env.rules.timing import next_turn
 from bertrand_env.sellers.catalogue import home_markets, load_seller, make_seller
 from bertrand_env.sellers.real_prices import RealPriceSeller, algorithms_in
 from bertrand_env.settings import check_int, check_type
 from bertrand_env.simulation.batch import Outcomes
+from bertrand_env.simulation.game import Game
 from bertrand_env.simulation.simulation import Simulation
 
 DISCOUNT = 0.95
-WARM_UP = 200
+WARM_UP, FEWEST_ROUNDS = 200, 20
 MAX_PERIODS = 100_000
 PAPERS = Market()
 HIGH_STARTS = range(9, 13)
@@ -48,6 +52,16 @@ def _high_index(market: Market, papers_index: int) -> int:
     return index_between(market, (PAPERS.prices[papers_index] - nash) / (monopoly - nash))
 
 
+def _allowed(market: Market, index: int) -> int:
+    """Return the index that stands if play opens with every seller at `index`."""
+    return min(Game(market, flat_history(market, index)).history[-1])
+
+
+def warm_up_market(market: Market) -> Market:
+    """Return the market with no mechanism, unless that is a rule on prices, which always holds."""
+    return market if has_price_rule(market.mechanism) else market.with_mechanism(None)
+
+
 def _own_seed(policy: Policy | None) -> int:
     """The seed that a policy was trained with, or 0 if it records none."""
     seed = policy.run.get("seed") if policy else None
@@ -72,7 +86,8 @@ class Lineup:
         seats: The seats' numbers.
         prices: The price of each grid index, as an array.
         is_plain: Whether the market has no mechanism.
-        round_length: The periods between a seller's turns: 1, unless moves alternate.
+        round_length: The periods after which turns, the mechanism's clock and the sellers' clocks
+            all repeat. It is 1 in the paper's market.
     """
 
     def __init__(self, sellers: object, market: Market | None = None, seed: int = 0) -> None:
@@ -102,7 +117,8 @@ class Lineup:
         self.seats = range(market.n_sellers)
         self.prices = np.array(market.prices)
         self.is_plain = type(market.mechanism) is Mechanism
-        self.round_length = market.n_sellers if market.alternating else 1
+        clocks = [seller.traits.clock for seller in self.sellers]
+        self.round_length = math.lcm(market.round_length, *clocks)
 
     @property
     def algorithms(self) -> list[RealPriceSeller]:
@@ -111,7 +127,7 @@ class Lineup:
 
     def first_turn(self, seat: int) -> int:
         """The first period in which the seller in `seat` may change its price."""
-        return seat % self.round_length
+        return int(next_turn(self.market.stage, 0, seat))
 
     def redrawn(self) -> "Lineup":
         """The same sellers with other random draws."""
@@ -136,7 +152,8 @@ class Lineup:
                 override the sellers' choices wherever they are not -1. A forced seller is still
                 asked, so one with memory sees every period. Off its turn, its price stands.
             market: Another market on the same grid to play in, such as one with no mechanism.
-            first_movers: Under alternating moves, the seat that moves first on each path.
+            first_movers: The number of each path's first period. Under alternating moves, that is
+                the seat that moves first.
 
         Returns:
             Arrays of what happened, with axes period, path and seller. Under demand shocks, sales
@@ -147,16 +164,17 @@ class Lineup:
 
     @functools.cached_property
     def warm_up(self) -> np.ndarray:
-        """The indices of 200 periods with no mechanism, from the midpoint history.
+        """The indices of about 200 periods in `warm_up_market`, from the midpoint history.
 
         A learner that was never reset starts instead from where its training ended.
         """
         origin = np.array(flat_history(self.market))
         if self.policy and self.policy.last_history is not None:
             origin = self.policy.last_history.clip(0, self.market.n_prices - 1)
-        plain = self.market.with_mechanism(None)
-        whole_rounds = WARM_UP - WARM_UP % self.round_length
-        return self.play([origin], whole_rounds, market=plain).posted[:, 0]
+        name = "for diagnostics, the periods after which all turns and clocks repeat"
+        length = check_int(name, self.round_length, 1, MAX_PERIODS // FEWEST_ROUNDS)
+        whole_rounds = max(WARM_UP // length, FEWEST_ROUNDS) * length
+        return self.play([origin], whole_rounds, market=warm_up_market(self.market)).posted[:, 0]
 
     @property
     def reference_start(self) -> np.ndarray:
@@ -168,7 +186,8 @@ class Lineup:
 
         An even grid under the paper's demand has them at the same places along its length. With
         real prices or another demand they are as far from the Nash price towards the monopoly
-        price as the paper's are: 52%, 69%, 87% and 104% of the way.
+        price as the paper's are: 52%, 69%, 87% and 104% of the way. A start that a rule on prices
+        forbids is replaced by the price that would stand.
 
         Args:
             starts: Price indices to check and use instead, or None.
@@ -176,10 +195,11 @@ class Lineup:
         """
         top = self.market.n_prices - 1
         if starts is None:
-            return sorted({max(_high_index(self.market, index), lowest) for index in HIGH_STARTS})
+            highs = {max(_high_index(self.market, index), lowest) for index in HIGH_STARTS}
+            return sorted({_allowed(self.market, index) for index in highs})
         if not isinstance(starts, list | tuple | range) or not starts:
             raise InputError(f"starts must list at least one price index; got {starts!r}")
-        return [check_int("each of starts", index, lowest, top) for index in starts]
+        return [_allowed(self.market, check_int("each of starts", k, lowest, top)) for k in starts]
 
 
 def start_paths(

@@ -12,11 +12,11 @@ from bertrand_env.market.view import flat_history
 from bertrand_env.rules.stage import NOBODY
 from bertrand_env.settings import one_of
 from bertrand_env.simulation.batch import Outcomes
-from bertrand_lab.diagnostics.lineup import MAX_PERIODS, Lineup, Sellers, as_lineup
+from bertrand_lab.diagnostics.lineup import FEWEST_ROUNDS, MAX_PERIODS, Lineup, Sellers, as_lineup
 
 HIGH_PERIODS, HIGH_TAIL = 80, 20
 FIRST_PERIODS_OF_TABLES = 600
-"""A table has no clock and no hidden memory, so a cycle that it repeats lasts for ever."""
+"""A table has no hidden memory, so a cycle that it repeats for whole rounds lasts for ever."""
 FIRST_PERIODS = 3_000
 GROWTH = 4
 BLOCKS = 10
@@ -192,7 +192,8 @@ def long_runs(
 def first_periods(lineup: Lineup, usual: int = FIRST_PERIODS) -> int:
     """How long to play before looking for a cycle: `usual`, or less if all sellers are tables."""
     tables = all(seller.traits.table for seller in lineup.sellers)
-    return FIRST_PERIODS_OF_TABLES if tables else usual
+    periods = FIRST_PERIODS_OF_TABLES if tables else usual
+    return min(max(periods, FEWEST_ROUNDS * lineup.round_length), MAX_PERIODS)
 
 
 def long_run(lineup: Sellers) -> LongRun:

@@ -37,7 +37,7 @@ def _prices_to_try(lineup: Lineup, seat: int) -> list[int]:
 
 def _deviation_values(lineup: Lineup, seat: int, plans: np.ndarray) -> np.ndarray:
     """The discounted profit of each plan for the seat's next turns, over 60 periods."""
-    turns = lineup.first_turn(seat) + lineup.round_length * np.arange(plans.shape[1])
+    turns = lineup.first_turn(seat) + lineup.market.turn_lengths[seat] * np.arange(plans.shape[1])
     by_period = np.full((len(plans), turns[-1] + 1), FREE)
     by_period[:, turns] = plans
     played = Experiment(lineup, lineup.reference_start, [seat] * len(plans), HORIZON).follow(
@@ -84,7 +84,7 @@ def best_deviations(lineup: Sellers, periods: int = 2) -> pd.DataFrame:
 def _cutting_plans(lineup: Lineup, seat: int, usual: np.ndarray) -> dict[str, np.ndarray]:
     """Plans that post the one-period best reply to the usual path, once or every so often."""
     reply = best_replies_to(lineup.market, usual, seat)
-    turn = (np.arange(len(usual)) - lineup.first_turn(seat)) / lineup.round_length
+    turn = (np.arange(len(usual)) - lineup.first_turn(seat)) / lineup.market.turn_lengths[seat]
     plans = {"posting the one-period best reply once": np.where(turn == 0, reply, FREE)}
     for interval in CUT_INTERVALS:
         often = "every turn" if interval == 1 else f"one turn in {interval}"

@@ -13,7 +13,14 @@ from bertrand_env.rules.strategic import HISTORY
 from bertrand_env.settings import check_int, check_list
 from bertrand_env.simulation.simulation import FREE
 from bertrand_lab.diagnostics.experiment import Experiment
-from bertrand_lab.diagnostics.lineup import MAX_PERIODS, Lineup, Sellers, as_lineup, discounted
+from bertrand_lab.diagnostics.lineup import (
+    MAX_PERIODS,
+    Lineup,
+    Sellers,
+    as_lineup,
+    discounted,
+    warm_up_market,
+)
 
 HELD = 5
 WINDOWS = 12
@@ -42,13 +49,13 @@ def _mean_by_label(changes: np.ndarray, who: np.ndarray, labels: int) -> np.ndar
 
 def held_periods(lineup: Lineup) -> int:
     """The paper's five periods, or two rounds of turns if those take longer."""
-    return max(HELD, 2 * lineup.round_length)
+    return max(HELD, 2 * max(lineup.market.turn_lengths))
 
 
 def held_shocks(
     lineup: Sellers, shocks: Sequence[int] = (-3, -2, 2, 3), periods: int = 15
 ) -> pd.DataFrame:
-    """The paper's rise and drop test, with no mechanism.
+    """The paper's rise and drop test, with no mechanism other than a rule on prices.
 
     One focal seller is free, while its rivals are held some steps off their last prices for five
     periods. Under alternating moves each rival is moved when its turn comes.
@@ -64,7 +71,7 @@ def held_shocks(
         warm-up's last 12 windows and over the focal seat.
     """
     lineup = as_lineup(lineup)
-    shocks, plain = _steps("shocks", shocks), lineup.market.with_mechanism(None)
+    shocks, plain = _steps("shocks", shocks), warm_up_market(lineup.market)
     ends = len(lineup.warm_up) - lineup.round_length * np.arange(WINDOWS)[::-1]
     windows = [lineup.warm_up[end - HISTORY : end] for end in ends]
     starts, focal_seats, held = [], [], []
@@ -135,7 +142,8 @@ def deviation_paths(lineup: Lineup, starts: Sequence[int] | None) -> ForcedCuts:
     indices = np.repeat(highs, market.n_sellers)
     deviators = np.tile(lineup.seats, len(highs))
     histories = [flat_history(market, index) for index in indices]
-    experiment = Experiment(lineup, histories, deviators, HORIZON, first_movers=deviators)
+    turns = [lineup.first_turn(seat) for seat in deviators]
+    experiment = Experiment(lineup, histories, deviators, HORIZON, first_movers=turns)
     cuts = np.array([market.shifted(index, -CUT) for index in indices.tolist()])
     hold = experiment.force(indices[None, :, None])
     cut = experiment.force(np.where(experiment.is_mover, cuts[:, None], indices[:, None])[None])

@@ -70,11 +70,17 @@ def _by_seat(lineup: Lineup, path: pd.DataFrame) -> dict[str, float]:
     return {column: path[column].to_numpy().mean() for column in columns}
 
 
+def _periods_to_answer(market: Market) -> int:
+    """Return how long after a seller's first turn all its rivals have had a turn."""
+    return market.n_sellers - 1 if market.alternating else max(market.turn_lengths)
+
+
 def _answers(lineup: Lineup, held: pd.DataFrame, impulse: pd.DataFrame) -> dict[str, float]:
     """The last response to each held shock, and the first to one cut and one rise."""
     last = held[held["period"] == held_periods(lineup) - 1].set_index("shock")["response"]
-    all_rivals_have_moved = max(lineup.round_length - 1, 1)
-    first = impulse[impulse["period"] == all_rivals_have_moved].set_index("move")["rival"]
+    first = impulse[impulse["period"] == _periods_to_answer(lineup.market)].set_index("move")[
+        "rival"
+    ]
     responses = {name: last[shock] for shock, name in SHOCK_NAMES.items()}
     return responses | {"answer_to_cut": first["-3"], "answer_to_rise": first["+3"]}
 
@@ -93,10 +99,10 @@ def diagnosis_of(lineup: Lineup, deviation_periods: int | None = None) -> Diagno
     start_recording(lineup)
     best = best_deviations(lineup, deviation_periods)
     path = rollout(lineup)
-    held = held_shocks(lineup)
+    held = held_shocks(lineup, periods=max(15, held_periods(lineup)))
     forced = forced_deviations(lineup)
     high = high_starts(lineup)
-    impulse = impulse_responses(lineup)
+    impulse = impulse_responses(lineup, periods=max(25, held_periods(lineup)))
     run = long_run(lineup)
     advantage, cut_share = cut_advantage(lineup)
     summary = {

@@ -39,6 +39,11 @@ def rules(market: Market) -> list[str]:
     ]
     if market.alternating:
         sentences.append("You and the rival take turns, so each price stands for two periods.")
+    elif market.stage.takes_turns:
+        own, rival = market.turn_lengths
+        sentences.append(
+            f"You can change price every {own} period(s), and the rival every {rival}."
+        )
     else:
         sentences.append("You and the rival post prices at the same time.")
     if market.demand.name == "homogeneous":

@@ -60,6 +60,7 @@ class StudentGame:
             market = self.market.with_mechanism(book_of(self.market) if order_book else None)
             game = self._game
             self._game = Game(market, game.history, game.sellers, game.rngs)
+            self._game.period = game.period  # turns and clocks run on
 
     def post(self, index: object) -> None:
         """Post the price with this index, and play until the student may move again."""
@@ -97,9 +98,9 @@ class StudentGame:
         self.rows.append(row)
 
     def _what_the_rival_sees(self) -> dict[str, Any]:
-        table = self.rival.traits.table
+        table, game = self.rival.traits.table, self._game
         view, market = table.view if table else View(), self.market
-        state = observe(view_rules(view, market), self._game.history, RIVAL, self._game.holder)
+        state = observe(view_rules(view, market), game.history, RIVAL, game.holder, game.period)
         values = table.values[state].tolist() if table and table.values is not None else []
         q = [
             {"move": view.describe_action(market, action), "value": value}

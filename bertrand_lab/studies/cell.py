@@ -21,6 +21,7 @@ from bertrand_env import InputError, Market, Policy, make_market
 from bertrand_env.market.demand import DEMANDS
 from bertrand_env.market.function_demand import FunctionDemand
 from bertrand_env.market.keywords import keywords_in_effect
+from bertrand_env.market.view import as_stored
 from bertrand_env.mechanisms import Mechanism
 from bertrand_env.sellers.catalogue import SELLERS, names_a_file
 from bertrand_env.settings import changed_settings, check_list, one_of, registered
@@ -38,9 +39,7 @@ class Cell:
     def settings(self) -> dict[str, Any]:
         """All settings under their flat names, as JSON would hold them."""
         flat = {"agent": self.learner.name, **self.market.settings(), **self.learner.settings()}
-        if flat.get("observation") == Learner.observation:  # older runs do not list it
-            del flat["observation"]
-        return dict(json.loads(json.dumps(flat)))
+        return dict(json.loads(json.dumps(as_stored(flat))))
 
     @functools.cached_property
     def key(self) -> str:

@@ -23,10 +23,10 @@ ROUNDING_IN_STEPS = 1e-7
 
 def book_of(market: Market) -> OrderBook:
     """The market's book, or the paper's if it has none. A market outside the theory is refused."""
-    if check_type("market", market, Market).alternating:
+    if check_type("market", market, Market).stage.takes_turns:
         raise InputError(
             "the theory has every seller choose a price in every period, and under alternating "
-            "moves a price stands for longer; use timing='simultaneous'"
+            "moves or moves_every a price stands for longer; use simultaneous moves"
         )
     return market.mechanism if isinstance(market.mechanism, OrderBook) else OrderBook()
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -166,16 +166,20 @@ class TunedAgent(CompiledAgent):
 
 
 def tuned_agents(
-    learner: DQNSettings, market: Market, count: int, rngs: Streams
+    learners: Sequence[DQNSettings], market: Market, rngs: Streams
 ) -> list[TunedAgent]:
-    """Make so many agents. Their records lie side by side, so that they share huge pages."""
+    """Make an agent for each of `learners`, which may differ only in their discounts.
+
+    Their records lie side by side, so that they share huge pages.
+    """
     if not is_enabled():
         raise InputError(f"NUMBA_DISABLE_JIT is set. {NO_PLAIN_FORM}")
+    learner, count = learners[0], len(learners)
     shape = (learner.n_states(market), learner.hidden, learner.n_actions(market))
     records = layout.allocate(layout.network_dtype(*shape, learner.batch_size), count)
     replays = layout.allocate(TRANSITION, count * learner.replay_capacity).reshape(count, -1)
     agents = []
-    for place in range(count):
+    for place, learner in enumerate(learners):
         weights = learner.initial_weights(market, rngs.weights)
         memory = NetworkMemory(records[place : place + 1], replays[place], rngs.replay)
         try:
