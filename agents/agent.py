@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bertrand_env import InputError
+
 
 class Diverged(ArithmeticError):
     """Training produced NaN or infinity."""
@@ -57,6 +59,28 @@ class Agent(abc.ABC):
     def weights(self) -> dict[str, np.ndarray]:
         """Arrays worth keeping beside the table, by name."""
         return {}
+
+    def resume(self, table: np.ndarray | None, weights: dict[str, np.ndarray]) -> None:
+        """Go on from a saved seller. With `start_from`, this is called before the first `act`.
+
+        By default the saved table is copied into the array that the agent's `table` returns.
+
+        Args:
+            table: The saved table, if there is one of this agent's `kind`.
+            weights: What the saved seller's `weights` returned, if that was kept.
+        """
+        own = self.table()
+        if not isinstance(own, np.ndarray) or own is not self.table() or self.weights():
+            raise InputError(
+                f"for start_from, {type(self).__name__} must define resume(table, weights), which "
+                "puts back what its table() and weights() returned"
+            )
+        if table is None or table.shape != own.shape:
+            raise InputError(
+                f"this learner goes on from a table of {self.kind} of shape {own.shape}, which "
+                "start_from does not hold. Give one that this learner trained, with as many sellers"
+            )
+        own[...] = table
 
     def close(self) -> None:  # noqa: B027
         """Free whatever training held."""

@@ -1,7 +1,7 @@
 """A tabular learner, written as a few plain functions that run at compiled speed."""
 
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
@@ -11,6 +11,7 @@ from agents.agent import Transition
 from agents.learner import Learner, adapt_agents, per_choice
 from agents.training.adapter import Adapter
 from agents.training.agent_adapter import CompiledAgent
+from agents.training.warm_start import check_weights
 from bertrand_env import InputError, Market
 from bertrand_env.named_values import NamedValues, named_values
 from bertrand_env.randomness import Streams
@@ -36,6 +37,7 @@ class CompiledLearner(Learner):
 
     kind: ClassVar[str] = "values"
     """What `table` gives: "values", played greedily, or "probabilities", drawn from."""
+    tabular: ClassVar[bool] = True
 
     _: KW_ONLY
     compiled: bool = setting(True, "False runs a tabular learner as plain Python, for debugging.")
@@ -78,6 +80,9 @@ class CompiledLearner(Learner):
         """What it has learned, of shape (states, actions). By default that is `memory.q`."""
         return np.asarray(memory.q)
 
+    def resumed(self, memory: NamedValues) -> None:
+        """Update whatever follows from `memory.q`, after `start_from` has filled that."""
+
     @property
     def learns_every_action(self) -> bool:
         """If True, `learn` is called for each action, with what would have followed from it."""
@@ -108,12 +113,35 @@ class CompiledLearner(Learner):
         return adapt_agents(self, agents, chance)
 
 
+@dataclass(eq=False, kw_only=True)
+class _TabularAgent(CompiledAgent):
+    """It goes on from its table, unless that only sums up its memory: then from all its arrays."""
+
+    resumed: Callable[[NamedValues], None]
+
+    def weights(self) -> dict[str, np.ndarray]:
+        if self.table() is self.table():
+            return {}
+        arrays = self.memory._asdict().items()
+        return {name: a for name, a in arrays if isinstance(a, np.ndarray) and _is_numeric(a)}
+
+    def resume(self, table: np.ndarray | None, weights: dict[str, np.ndarray]) -> None:
+        if own := self.weights():
+            check_weights(weights, own)
+            for name in own:
+                own[name][...] = weights[name]
+        else:
+            super().resume(table, weights)
+        self.resumed(self.memory)
+
+
 def _new_agent(learner: CompiledLearner, market: Market, seat: int, rngs: Streams) -> CompiledAgent:
     settings = {name: value for name, value in learner.settings().items() if _is_numeric(value)}
     memory = _checked_memory(learner, learner.initial_memory(market, seat, rngs.weights))
     _check_table(learner, market, memory)
     has_stopping_rule = learner.converged is not CompiledLearner.converged
-    return CompiledAgent(
+    return _TabularAgent(
+        resumed=learner.resumed,
         functions=(learner.act, learner.learn, learner.converged),
         settings=named_values(settings),
         memory=memory,

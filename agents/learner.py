@@ -1,6 +1,7 @@
 """What a learner is: settings that turn a market and a seed into a policy."""
 
 import dataclasses
+import inspect
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,8 +12,11 @@ import numpy as np
 from agents.agent import Agent
 from agents.training.adapter import Adapter
 from agents.training.agent_adapter import AgentAdapter
+from agents.training.live_curves import tensorboard_log
 from agents.training.schedule import Schedule
+from agents.training.warm_start import StartFrom, saved_sellers
 from bertrand_env import InputError, Market, Policy, View
+from bertrand_env.files import PathLike
 from bertrand_env.market.view import check_size
 from bertrand_env.randomness import Streams, streams
 from bertrand_env.settings import check_int, check_type
@@ -39,6 +43,8 @@ class Learner(Schedule, View):
     name: ClassVar[str] = ""
     revision: ClassVar[int] = 1
     """Raise it when the algorithm changes, so that stored runs are not reused."""
+    tabular: ClassVar[bool] = False
+    """True if it takes only state ids and discrete actions."""
 
     @property
     def view(self) -> View:
@@ -48,13 +54,15 @@ class Learner(Schedule, View):
     def check(self, market: Market) -> None:
         """Raise an `InputError`, before any work is done, if it cannot train in `market`."""
         check_type("market", market, Market)
-        if self.observation != "index" or self.is_continuous:
+        if self.tabular and (self.observation != "index" or self.is_continuous):
             raise InputError(
                 f"{self.name!r} learns on state ids and discrete actions, so it cannot take "
                 f"observation={self.observation!r} with actions={self.actions!r}; use "
-                "observation='index', and 'relative' or 'absolute' actions"
+                "observation='index', and 'relative' or 'absolute' actions, or the agent 'sb3'"
             )
-        check_size("tables", self, market, 16 * market.n_sellers * (self.n_actions(market) + 1))
+        if self.observation != "vector":
+            columns = 1 if self.is_continuous else self.n_actions(market) + 1
+            check_size("tables", self, market, 16 * market.n_sellers * columns)
         if self.mechanism_starts >= self.steps:
             raise InputError(
                 f"mechanism_starts={self.mechanism_starts:,} leaves no training under the "
@@ -83,23 +91,38 @@ class Learner(Schedule, View):
         generators = chance.exploration.spawn(market.n_sellers)
         return [self.agent(market, seat, rng) for seat, rng in enumerate(generators)]
 
-    def train(self, market: Market, seed: int, progress: Progress | None = None) -> Policy:
+    def train(
+        self,
+        market: Market,
+        seed: int,
+        progress: Progress | None = None,
+        *,
+        start_from: StartFrom = None,
+        tensorboard: PathLike | None = None,
+    ) -> Policy:
         """Train one independent seller in each seat.
 
         Args:
             market: Where they learn.
             seed: Decides all random draws, so the same seed gives the same policy.
             progress: Called now and then with the number of periods played so far.
+            start_from: A policy or its file, from whose Q-values or weights each learner goes on;
+                or a list with one for each seat, where None starts afresh. The optimiser, the
+                replay buffer and the exploration schedule always start afresh.
+            tensorboard: A folder for TensorBoard. While the run trains, its price, profit and loss
+                are written to a new folder inside it.
 
         Returns:
-            Every seller's table, with the learning curve.
+            Every seller's table or network, with the learning curve.
         """
         from agents.training.run import train_seats
 
         self.check(market)
         rngs = streams(check_int("seed", seed))
-        seats = self.take_seats(market, range(market.n_sellers), rngs)
-        return train_seats(market, seats, self, rngs, progress)
+        saved = saved_sellers(start_from, market, [self.view] * market.n_sellers)
+        with tensorboard_log(tensorboard, seed) as log:
+            seats = self.take_seats(market, range(market.n_sellers), rngs)
+            return train_seats(market, seats, self, rngs, progress, saved, log)
 
     def take_seats(self, market: Market, seats: Sequence[int], chance: Streams) -> list[Adapter]:
         """Make fresh sellers for these `seats`. `train` and `Seats` call this; you need not."""
@@ -112,6 +135,23 @@ class Learner(Schedule, View):
                 for seat, rng in zip(seats, generators, strict=True)
             ]
         return adapt_agents(self, agents, chance)
+
+
+def call_train(
+    learner: Any, market: Market, seed: int, progress: Progress | None, **options: Any
+) -> Policy:
+    """Call `train` with those options that are not None. A user's own `train` may take none."""
+    given = {name: value for name, value in options.items() if value is not None}
+    try:
+        inspect.signature(learner.train).bind(market, seed, progress, **given)
+    except TypeError:
+        raise InputError(
+            f"the train method of {learner.name!r} does not take "
+            f"({', '.join(['market, seed, progress', *given])}). Add what it lacks, as in "
+            "Learner.train, or leave the option out"
+        ) from None
+    policy: Policy = learner.train(market, seed, progress, **given)
+    return policy
 
 
 def adapt_agents(learner: Learner, agents: Sequence[Agent], rngs: Streams) -> list[Adapter]:

@@ -12,14 +12,17 @@ from typing import Any
 import numpy as np
 
 from agents.dqn.learners import DQN, TorchDQN
-from agents.learner import Learner, Progress, has_own_loop
+from agents.learner import Learner, Progress, call_train, has_own_loop
 from agents.sb3.independent import SB3
 from agents.tabular.bandit import UCB
 from agents.tabular.q_learning import QLearning
 from agents.training.adapter import Adapter
+from agents.training.live_curves import tensorboard_log
 from agents.training.schedule import Schedule
 from agents.training.seller_adapter import SellerAdapter
-from bertrand_env import InputError, Market, Policy, make_seller
+from agents.training.warm_start import StartFrom, saved_sellers
+from bertrand_env import InputError, Market, Policy, View, make_seller
+from bertrand_env.files import PathLike
 from bertrand_env.randomness import streams
 from bertrand_env.sellers.catalogue import SELLERS, load_seller
 from bertrand_env.sellers.named import NamedSeller
@@ -47,6 +50,7 @@ class Fixed:
     revision: int | str
     source: Any = field(compare=False, repr=False)
     stored_as: NamedSeller | None = field(compare=False, repr=False)
+    saved_seats: Sequence[SeatPolicy] = field(default=(), compare=False, repr=False)
 
     @classmethod
     def of(cls, source: Any) -> "Fixed":
@@ -54,21 +58,25 @@ class Fixed:
         content = load_seller(source)
         if isinstance(source, str) and source in SELLERS:
             return cls(source, getattr(content, "revision", 1), source, NamedSeller(source))
+        seats = seats_of(content) if isinstance(content, Policy) else []
         if not isinstance(source, str | os.PathLike):
-            return cls(type(content).__name__, id(content), content, None)
+            return cls(type(content).__name__, id(content), content, None, seats)
         path = Path(source).expanduser()
-        if isinstance(content, Policy):
-            return cls(path.name, hashlib.sha256(path.read_bytes()).hexdigest(), content, None)
+        if seats:
+            digest = hashlib.sha256(path.read_bytes()).hexdigest()
+            return cls(path.name, digest, content, None, seats)
         named = NamedSeller.of_file(path)
         return cls(path.name, named.digest, content, named)
 
     def take_seat(self, market: Market, seat: int, rng: np.random.Generator) -> Adapter:
-        """Make the seller of this seat. A run's policy stores a table whole, and others by name."""
+        """Make this seat's seller. A run stores a table or a network whole, and others by name."""
         seller = make_seller(self.source, market, seat)
         stored = SeatPolicy(fixed=self.stored_as or make_seller(seller))
-        if isinstance(self.source, Policy):
-            own = seats_of(self.source)[min(seat, self.source.market.n_sellers - 1)]
-            stored = own._replace(visits=None)
+        if self.saved_seats:
+            stored = self.saved_seats[min(seat, len(self.saved_seats) - 1)]._replace(visits=None)
+        elif own := seller.traits.network:
+            kind = "probabilities" if own.stochastic else "values"
+            stored = SeatPolicy(view=own.view, kind=kind, network=own.network)
         elif table := seller.traits.table:
             stored = SeatPolicy(table.probabilities, table.view, "probabilities")
         return SellerAdapter(seller, stored, rng)
@@ -161,13 +169,26 @@ class Seats:
         seconds = {each: each.estimate_seconds(market) for each in set(self.learners)}
         return sum(seconds[each] for each in self.learners) / market.n_sellers
 
-    def train(self, market: Market, seed: int, progress: Progress | None = None) -> Policy:
+    def train(
+        self,
+        market: Market,
+        seed: int,
+        progress: Progress | None = None,
+        *,
+        start_from: StartFrom = None,
+        tensorboard: PathLike | None = None,
+    ) -> Policy:
         """Train the learners at once, each in its seat.
 
         Args:
             market: Where they learn. It must have as many sellers as there are seats.
             seed: Decides all random draws, so the same seed gives the same policy.
             progress: Called now and then with the number of periods played so far.
+            start_from: A policy or its file, from whose Q-values or weights each learner goes on;
+                or a list with one for each seat, where None starts afresh. The optimiser, the
+                replay buffer and the exploration schedule always start afresh.
+            tensorboard: A folder for TensorBoard. While the run trains, its price, profit and loss
+                are written to a new folder inside it.
 
         Returns:
             A policy whose `seller(seat)` is the trained or fixed seller of each seat.
@@ -176,7 +197,9 @@ class Seats:
 
         self.check(market)
         if self._alike():
-            return self.learners[0].train(market, seed, progress)
+            options = {"start_from": start_from, "tensorboard": tensorboard}
+            return call_train(self.learners[0], market, seed, progress, **options)
+        saved = saved_sellers(start_from, market, views_of(self.holders))
         rngs, taken = streams(check_int("seed", seed)), dict[int, Adapter]()
         for spec in dict.fromkeys(self.holders):
             own = [seat for seat, each in enumerate(self.holders) if each == spec]
@@ -185,10 +208,16 @@ class Seats:
             else:
                 taken |= {seat: spec.take_seat(market, seat, rngs.opponents) for seat in own}
         seats = [taken[seat] for seat in range(market.n_sellers)]
-        return train_seats(market, seats, self.learners[0], rngs, progress)
+        with tensorboard_log(tensorboard, seed) as log:
+            return train_seats(market, seats, self.learners[0], rngs, progress, saved, log)
 
     def _alike(self) -> bool:
         return len(set(self.holders)) == 1
+
+
+def views_of(specs: Sequence[Learner | Fixed]) -> list[View | None]:
+    """Return each seat's view if it learns, and otherwise None."""
+    return [each.view if isinstance(each, Learner) else None for each in specs]
 
 
 def _specification(source: Any) -> Learner | Fixed:

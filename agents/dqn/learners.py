@@ -11,9 +11,10 @@ from agents.dqn.settings import DQNSettings
 from agents.extras import require
 from agents.learner import adapt_agents, per_choice
 from agents.training.adapter import Adapter
+from agents.training.warm_start import weights_of
 from bertrand_env import InputError, Market, Policy
 from bertrand_env.randomness import Streams
-from bertrand_env.settings import setting
+from bertrand_env.settings import check_type, setting
 
 if TYPE_CHECKING:
     from torch import nn
@@ -96,8 +97,7 @@ def load_network(policy: Policy, seat: int) -> "nn.Sequential":
     Returns:
         A module from a batch of one-hot states to Q-values.
     """
-    kept, prefix = getattr(policy, "weights", {}), f"{seat}/"
-    weights = {name.removeprefix(prefix): kept[name] for name in kept if name.startswith(prefix)}
+    weights = weights_of(check_type("policy", policy, Policy), seat)
     if "4.bias" not in weights:
         raise InputError(
             f"the policy has no DQN weights for seat {seat!r}; train 'dqn' or 'dqn_torch' with "

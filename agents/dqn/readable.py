@@ -11,6 +11,7 @@ from torch.nn import functional
 from agents.agent import Agent, Transition
 from agents.dqn.settings import DQNSettings
 from agents.exploration import epsilon, explore
+from agents.training.warm_start import check_weights
 from bertrand_env import InputError
 
 
@@ -116,3 +117,8 @@ class DQNAgent(Agent):
     def weights(self) -> dict[str, np.ndarray]:
         parameters = self.network.state_dict()
         return {name: value.cpu().numpy().copy() for name, value in parameters.items()}
+
+    def resume(self, table: np.ndarray | None, weights: dict[str, np.ndarray]) -> None:
+        check_weights(weights, self.weights())
+        for network in (self.network, self.target):
+            network.load_state_dict({name: torch.tensor(weights[name]) for name in weights})

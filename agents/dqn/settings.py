@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from bertrand_env.settings import setting
 @dataclass(frozen=True)
 class DQNSettings(Learner):
     """Double DQN with Adam, Huber loss, elementwise clipping and a hard target update."""
+
+    tabular: ClassVar[bool] = True
 
     hidden: tuple[int, ...] = setting(
         (128, 128), "The two hidden layers' widths.", low=1, high=2048

@@ -156,6 +156,10 @@ class QLearning(CompiledLearner):
             "random_ties": self.ties == "random",
         }
 
+    def resumed(self, memory: NamedValues) -> None:
+        """Find each row's best action in the saved table."""
+        memory.best[:] = memory.q.argmax(axis=1)
+
     def _round_weight(self, periods: int) -> float:
         """What one choice's reward is worth in periods. `discount` is that of all `periods`."""
         return sum(self.discount ** (period / periods) for period in range(periods))

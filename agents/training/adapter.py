@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents.training.warm_start import Saved
 from bertrand_env import Market, View
 from bertrand_env.named_values import NamedValues
 from bertrand_env.rules.arrays import Counters, History
@@ -129,6 +130,9 @@ class Adapter(abc.ABC):
     @abc.abstractmethod
     def close(self) -> None:
         """Free whatever training held."""
+
+    def resume(self, saved: Saved) -> None:  # noqa: B027
+        """Go on from a saved seller, if it learns."""
 
     def converged(self) -> bool | None:
         """Return whether it meets its stopping rule now, or None if it learns without any."""

@@ -15,6 +15,7 @@ import numpy as np
 
 from agents.agent import Agent, Transition
 from agents.training.adapter import PROFITS, Adapter, Connection, Learned, Now, Play, Steps
+from agents.training.warm_start import Saved
 from bertrand_env import Market, View
 from bertrand_env._jit.python_calls import Callback, call_python
 from bertrand_env.market.view import view_rules
@@ -267,6 +268,10 @@ class AgentAdapter(Adapter):
     def _learn(self, *fields: Any) -> float:
         loss = self.agent.learn(Transition(*fields))
         return math.nan if loss is None else float(loss)
+
+    def resume(self, saved: Saved) -> None:
+        table = saved.plays.q if saved.plays.kind == self.agent.kind else None
+        self.agent.resume(table, saved.weights)
 
     def converged(self) -> bool | None:
         return self._compiled.converged() if self._compiled else None

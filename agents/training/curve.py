@@ -41,9 +41,13 @@ class Curve:
 
     def table(self) -> np.ndarray:
         """A row a bin: its last step, then mean price, profit, loss and share of book periods."""
-        bins = np.array(self._bins).T
-        periods = bins[PERIODS]
-        with np.errstate(invalid="ignore"):
-            loss = bins[LOSS] / bins[UPDATES]
-        means = [bins[PRICE] / periods, bins[PROFIT] / periods, loss, bins[BOOK] / periods]
-        return np.stack([periods.cumsum(), *means], axis=1)
+        sums = np.array(self._bins).T
+        return np.stack([sums[PERIODS].cumsum(), *means_of(sums)], axis=1)
+
+
+def means_of(sums: np.ndarray) -> list[np.ndarray]:
+    """Return the mean price, profit, loss and share of book periods, from sums on axis 0."""
+    periods = sums[PERIODS]
+    with np.errstate(invalid="ignore"):
+        loss = sums[LOSS] / sums[UPDATES]
+    return [sums[PRICE] / periods, sums[PROFIT] / periods, loss, sums[BOOK] / periods]

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,11 @@ import numpy as np
 from agents.agent import Diverged
 from agents.training.adapter import CHOICE, PROFITS, Adapter, Counterfactuals, Play
 from agents.training.agent_adapter import BadAction
-from agents.training.curve import N_SUMS, PERIODS, Curve
+from agents.training.curve import N_SUMS, PERIODS, Curve, means_of
+from agents.training.live_curves import Log
 from agents.training.loop import training_loop
 from agents.training.schedule import NEVER, Schedule
+from agents.training.warm_start import Saved
 from bertrand_env import InputError, Market, Policy
 from bertrand_env._jit import compiling
 from bertrand_env._jit.compiling import CompileError
@@ -69,7 +71,9 @@ class Training:
         """Play up to so many more periods, and return their sums for the learning curve."""
         return np.asarray(self._run_in_bins(periods, max(periods, 1)).sum(axis=0))
 
-    def complete(self, progress: Callable[[int], object] | None = None) -> Curve:
+    def complete(
+        self, progress: Callable[[int], object] | None = None, log: Log | None = None
+    ) -> Curve:
         """Train to the end, in stretches short enough for Ctrl-C to be heard between them."""
         steps, curve = self.schedule.steps, Curve(self.schedule.steps)
         heavy = any(seat.record_type or seat.every_action for seat in self.seats)
@@ -78,8 +82,11 @@ class Training:
         while self.period < steps and not self.finished:
             width = min(widest, curve.room())
             count = QUICK_BINS if quick and width == widest else 1
-            for sums in self._run_in_bins(min(count * width, steps - self.period), width):
+            bins = self._run_in_bins(min(count * width, steps - self.period), width)
+            for sums in bins:
                 curve.add(sums)
+            if log:
+                log(self.period, *map(float, means_of(bins.sum(axis=0))[:3]))
             if self.period == self._switch:
                 curve.end_bin()
             if progress:
@@ -256,11 +263,15 @@ def train_seats(
     schedule: Schedule,
     rngs: Streams,
     progress: Callable[[int], object] | None,
+    saved: Mapping[int, Saved],
+    log: Log | None,
 ) -> Policy:
-    """Train to the end, and free what the seats hold however it ends."""
+    """Train from any `saved` sellers to the end, and free what the seats hold however it ends."""
     with contextlib.ExitStack() as cleanup:
         for seat in reversed(seats):  # so that they close in seat order
             cleanup.callback(seat.close)
+        for number in saved:
+            seats[number].resume(saved[number])
         training = Training(market, seats, schedule, rngs)
-        curve = training.complete(progress)
+        curve = training.complete(progress, log)
     return training.policy(curve)

@@ -18,6 +18,7 @@ from agents.dqn.tuned.roles import REVIEW_EVERY, review_roles
 from agents.dqn.tuned.simd import flush_denormals, restore_mode
 from agents.exploration import epsilon, explore
 from agents.training.agent_adapter import CompiledAgent
+from agents.training.warm_start import check_weights
 from bertrand_env import InputError, Market
 from bertrand_env._jit.compiling import CompileError, compiled, specialise
 from bertrand_env._jit.support import is_enabled
@@ -140,8 +141,17 @@ class TunedAgent(CompiledAgent):
         settings = named_values({name: getattr(learner, name) for name in KERNELS_READ})
         functions = (act, learn, CompiledLearner.converged)
         super().__init__(functions, settings, memory, rng, _padded_table)
-        record, self._like = memory.record, weights
-        self.record_type, self.while_training = record.dtype, denormals_flushed
+        self._learner, self._like = learner, weights
+        self.record_type, self.while_training = memory.record.dtype, denormals_flushed
+        self._fill_record(weights)
+
+    def resume(self, table: np.ndarray | None, weights: dict[str, np.ndarray]) -> None:
+        check_weights(weights, self._like)
+        self.memory.record.view(np.uint8)[:] = 0  # all that is in it follows from the old weights
+        self._fill_record(weights)
+
+    def _fill_record(self, weights: Mapping[str, np.ndarray]) -> None:
+        learner, record = self._learner, self.memory.record
         for name, view in layout.parameters(record[0], weights).items():
             view[...] = weights[name]
         record["role"], record["slot"] = AWAKE, NO_SLOT
@@ -150,7 +160,7 @@ class TunedAgent(CompiledAgent):
         record["target_period"] = learner.target_period
         record["learning_rate"], record["discount"] = learner.learning_rate, learner.discount
         record["clip"], record["huber"] = learner.gradient_clip, learner.huber_threshold
-        record["target"] = _padded_table(memory)
+        record["target"] = _padded_table(self.memory)
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Call a kernel from a loop that is not compiled."""
