@@ -10,6 +10,7 @@ from gymnasium import spaces
 from agents.adapt.model import Model
 from agents.adapt.normaliser import Normaliser, normaliser_of
 from bertrand_env import InputError, Market, View
+from bertrand_env.market.encoding import scaled_prices
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
@@ -95,7 +96,10 @@ def _saw_rescaled_observations(model: "BaseAlgorithm", view: View, market: Marke
         return hasattr(model, "rollout_buffer") and raw is not None
     if view.observation == "onehot":
         return not np.isin(seen, (0, 1)).all()
-    changed = raw is not None and not np.array_equal(seen, raw)
+    # With no normaliser, an off-policy model's `raw` is just the observation before `seen`.
+    firsts = [np.ravel(each)[0] for each in (seen if raw is None else raw, seen)]
+    was_a_price, is_a_price = np.isin(firsts, scaled_prices(market))
+    changed = (was_a_price and not is_a_price) or np.abs(seen).max() > 1
     return changed or model.observation_space != view.observation_space(market)
 
 
