@@ -155,7 +155,11 @@ class Settings:
         self, fields = super().__new__(cls), dataclasses.fields(cls)
         positional = [field.name for field in fields if not field.kw_only][: len(args)]
         copied = len(keywords) == len(fields)  # `dataclasses.replace` names every one
-        vars(self)["_given"] = frozenset(() if copied else (*positional, *cls.pick(keywords)))
+        named = cls.pick(keywords)
+        if copied:  # it passes on the default itself, so another, equal number was the caller's
+            usual = cls.defaults()
+            named = {n: v for n, v in named.items() if type(v) is int and v is not usual[n]}
+        vars(self)["_given"] = frozenset((*positional, *named))
         return self
 
     def __post_init__(self) -> None:
