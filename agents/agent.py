@@ -1,7 +1,7 @@
 """One seller that learns as it plays, written in plain Python."""
 
 import abc
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ class Transition(NamedTuple):
     """One choice of one seller, and what followed from it.
 
     Attributes:
-        state: The id of the state in which it chose.
+        state: The id of the state in which it chose, or its observation if that is no id.
         action: What it chose.
         reward: Its profit. If it waits for its turn, that is the discounted sum over the periods
             for which the price stood.
@@ -28,33 +28,43 @@ class Transition(NamedTuple):
             always bootstrap from it.
     """
 
-    state: int
-    action: int
+    state: Any
+    action: Any
     reward: float
-    next_state: int
+    next_state: Any
     truncated: bool = False
 
 
 class Agent(abc.ABC):
-    """One seller that learns as it plays. States and actions are ids, from 0.
+    """One seller that learns as it plays.
+
+    States and actions are ids, from 0, unless its learner's `observation` or `actions` say
+    otherwise: they are elements of the learner's `observation_space` and `action_space`.
 
     Each call of `act` is followed by one call of `learn`. A `Learner` makes one for each seat.
     """
 
     kind: str = "values"
-    """What `table` holds: "values", played greedily, or "probabilities", drawn from."""
+    """How what it has learned is played: "values" greedily, and "probabilities" by a draw."""
 
     @abc.abstractmethod
-    def act(self, state: int) -> int:
+    def act(self, state: Any) -> Any:
         """Return the action to take in `state`, exploring as it sees fit."""
 
     @abc.abstractmethod
     def learn(self, transition: Transition) -> float | None:
         """Learn from its last choice, and return a loss for the learning curve if there is one."""
 
-    @abc.abstractmethod
     def table(self) -> np.ndarray:
-        """What it has learned, of shape (states, actions)."""
+        """Return what it has learned, of shape (states, actions). Or define `trained_model`."""
+        return np.empty(0)
+
+    def trained_model(self) -> Any:
+        """Return what it has learned as any model that `as_policy` takes, in place of a table.
+
+        It is also called before training, so that a model that does not fit is refused at once.
+        """
+        return self.table()
 
     def weights(self) -> dict[str, np.ndarray]:
         """Arrays worth keeping beside the table, by name."""

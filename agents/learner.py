@@ -13,6 +13,7 @@ from agents.agent import Agent
 from agents.training.adapter import Adapter
 from agents.training.agent_adapter import AgentAdapter
 from agents.training.live_curves import tensorboard_log
+from agents.training.model_adapter import ModelAdapter
 from agents.training.schedule import Schedule
 from agents.training.warm_start import StartFrom, saved_sellers
 from bertrand_env import InputError, Market, Policy, View
@@ -54,7 +55,7 @@ class Learner(Schedule, View):
     def check(self, market: Market) -> None:
         """Raise an `InputError`, before any work is done, if it cannot train in `market`."""
         check_type("market", market, Market)
-        if self.tabular and (self.observation != "index" or self.is_continuous):
+        if self.tabular and not _is_by_id(self):
             raise InputError(
                 f"{self.name!r} learns on state ids and discrete actions, so it cannot take "
                 f"observation={self.observation!r} with actions={self.actions!r}; use "
@@ -157,7 +158,20 @@ def call_train(
 def adapt_agents(learner: Learner, agents: Sequence[Agent], rngs: Streams) -> list[Adapter]:
     """Return a learner's agents in the form that the training loop takes."""
     name, view, settings = learner.name, learner.view, learner.settings()
-    return [AgentAdapter(agent, name, view, settings, rngs.exploration) for agent in agents]
+    adapters: list[Adapter] = []
+    for agent in agents:
+        has_model = (
+            getattr(type(agent), "trained_model", Agent.trained_model) is not Agent.trained_model
+        )
+        if not has_model and type(agent).table is Agent.table:
+            raise InputError(f"{type(agent).__name__} must define table() or trained_model()")
+        kind = ModelAdapter if has_model or not _is_by_id(view) else AgentAdapter
+        adapters.append(kind(agent, name, view, settings, rngs.exploration))
+    return adapters
+
+
+def _is_by_id(view: View) -> bool:
+    return view.observation == "index" and not view.is_continuous
 
 
 def per_choice(learner: _Learner, market: Market, seat: int) -> _Learner:

@@ -13,7 +13,7 @@ import numpy as np
 
 from agents.dqn.learners import DQN, TorchDQN
 from agents.learner import Learner, Progress, call_train, has_own_loop
-from agents.sb3.independent import SB3
+from agents.sb3.learner import SB3
 from agents.tabular.bandit import UCB
 from agents.tabular.q_learning import QLearning
 from agents.training.adapter import Adapter

@@ -9,8 +9,7 @@ import math
 import queue
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import gymnasium
 import numpy as np
@@ -18,17 +17,16 @@ import numpy as np
 from agents.adapt.policy import seat_policy
 from agents.adapt.sb3_model import check_sb3, has_q_values
 from agents.agent import Agent, Transition
-from agents.dqn.learners import TorchDQN
-from agents.dqn.settings import DQNSettings
 from agents.extras import require
 from agents.learner import Learner
+from agents.training.warm_start import check_weights
 from bertrand_env import InputError, Market, View
-from bertrand_env.settings import setting
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
 
-ALGORITHMS = ("dqn", "ppo", "a2c", "paper_dqn")
+LOSSES = ("train/loss", "train/critic_loss", "train/value_loss")
+"""The names under which SB3's algorithms log the loss that goes into the learning curve."""
 
 
 class _Stop(BaseException):
@@ -42,12 +40,12 @@ class _Relay(gymnasium.Env[Any, Any]):
         self.thread = thread
         self.observation_space = view.observation_space(market)
         self.action_space = view.action_space(market)
-        # A state answers a reset, a transition answers an action, and None closes the market.
-        self.to_model: queue.SimpleQueue[int | Transition | None] = queue.SimpleQueue()
+        # An observation answers a reset, a transition an action, and None closes the market.
+        self.to_model: queue.SimpleQueue[Any] = queue.SimpleQueue()
         # None says that the model has no action: it waits in reset, or has ended.
-        self.to_market: queue.SimpleQueue[int | Exception | None] = queue.SimpleQueue()
+        self.to_market: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
-    def _exchange(self, action: int | None) -> Any:
+    def _exchange(self, action: Any) -> Any:
         if threading.current_thread() is not self.thread:  # nobody would ever answer
             raise InputError(
                 "only the market can play an SB3Agent's environment. Let build return the model "
@@ -64,7 +62,7 @@ class _Relay(gymnasium.Env[Any, Any]):
         return self._exchange(None), {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        now = self._exchange(int(action))
+        now = self._exchange(action)
         return now.next_state, now.reward, False, now.truncated, {}
 
 
@@ -81,15 +79,17 @@ def _choices(learner: Learner, market: Market, seat: int | None) -> int:
 class SB3Agent(Agent):
     """A Stable-Baselines3 model as one seller of a `Learner`.
 
-    A model that cannot become a table, such as a recurrent one, is refused before it trains.
-    It logs as on any environment, by its `verbose`, `tensorboard_log` or own logger.
+    It logs as on any environment, by its `verbose`, `tensorboard_log` or own logger. Once trained,
+    it draws from its probabilities over discrete actions, and takes its mean continuous action.
 
     Args:
-        build: Takes a Gymnasium environment, whose observations are state ids, and returns an
-            untrained model on it.
+        build: Takes a Gymnasium environment with the learner's spaces, and returns an untrained
+            model on it.
         learner: Gives the view, and the number of steps to train for.
         market: The market that the seller will train in.
         seat: Its seat, which matters only if sellers move at unequal speeds.
+        callback: What to give the model's `learn`. If it stops the training, the seller plays on
+            without learning.
     """
 
     def __init__(
@@ -98,15 +98,19 @@ class SB3Agent(Agent):
         learner: Learner,
         market: Market,
         seat: int | None = None,
+        *,
+        callback: Any = None,
     ) -> None:
-        self._view, self._market = learner.view, market
+        self._view, self._market, self._callback = learner.view, market, callback
         choices = _choices(learner, market, seat)
         self._thread = threading.Thread(target=self._train, args=(choices,), daemon=True)
         self._relay = _Relay(self._view, market, self._thread)
         self.model = build(self._relay)
         check_sb3(self.model, self._view, market)
-        self.kind = "values" if has_q_values(self.model) else "probabilities"
-        self._action: int | None = None
+        is_greedy = self._view.is_continuous or has_q_values(self.model)
+        self.kind = "values" if is_greedy else "probabilities"
+        self._action: Any = None
+        self._has_ended, self._recurrent_state = False, None
         self._last: Transition | None = None
 
     def _train(self, steps: int) -> None:
@@ -114,40 +118,61 @@ class SB3Agent(Agent):
         try:
             if not (model.verbose or model.tensorboard_log or hasattr(model, "logger")):
                 model.set_logger(logger.Logger(None, []))  # the default leaves an empty folder
-            model.learn(steps)
+            callback = model._init_callback(self._callback)
+            try:
+                model.learn(steps, callback)
+            except _Stop:  # the market closed in the middle of a rollout
+                callback.on_training_end()
+            self._has_ended = True
             self._relay.to_market.put(None)
-        except _Stop:
-            pass
         except Exception as error:
             self._relay.to_market.put(error)
 
-    def _hear(self) -> int | None:
+    def _hear(self) -> Any:
         message = self._relay.to_market.get()
         if isinstance(message, Exception):
             raise message
         return message
 
-    def act(self, state: int) -> int:
+    def act(self, state: Any) -> Any:
         """The action that the model chooses in `state`. The first call starts its training loop."""
         if self._thread.ident is None:
             self._thread.start()
             self._hear()
-        if self._action is None:  # the model waits in reset
+        while self._action is None and not self._has_ended:  # the model waits in reset
             self._relay.to_model.put(state)
             self._action = self._hear()
-        if self._action is None:
-            raise InputError("the SB3 model stopped learning before the study's last step")
+        if self._has_ended:
+            self._action, self._recurrent_state = self.model.predict(
+                state, self._recurrent_state, deterministic=self.kind == "values"
+            )
         return self._action
 
-    def learn(self, transition: Transition) -> None:
-        """Let the model's loop run on from this period, until it has chosen its next action."""
+    def learn(self, transition: Transition) -> float | None:
+        """Run the model's loop on until it has chosen its next action, and return its last loss."""
+        if self._has_ended:
+            self._recurrent_state = None if transition.truncated else self._recurrent_state
+            return None
         self._relay.to_model.put(transition)
         self._action, self._last = self._hear(), transition
+        logged = self.model.logger.name_to_value
+        return next((logged[name] for name in LOSSES if name in logged), None)
 
     def table(self) -> np.ndarray:
         """The model's Q-values or action probabilities, of shape (states, actions)."""
         stochastic = self.kind == "probabilities"
         return np.asarray(seat_policy(self.model, self._market, self._view, stochastic).q)
+
+    def trained_model(self) -> Any:
+        """Return the model, or the table of a subclass that makes its own."""
+        return self.model if type(self).table is SB3Agent.table else self.table()
+
+    def resume(self, table: np.ndarray | None, weights: dict[str, np.ndarray]) -> None:
+        """Put the saved weights into the model's policy, with its critics and target networks."""
+        tensors = self.model.policy.state_dict()
+        check_weights(weights, tensors)
+        for name, tensor in tensors.items():
+            tensor.copy_(tensor.new_tensor(weights[name]))
 
     def weights(self) -> dict[str, np.ndarray]:
         """Return the `state_dict` of the model's policy, as arrays."""
@@ -163,44 +188,3 @@ class SB3Agent(Agent):
             self._thread.join()
         while not self._relay.to_market.empty():  # its last update may have failed
             self._hear()
-
-
-@dataclass(frozen=True)
-class SB3(Learner):
-    """Independent Stable-Baselines3 learners, with that library's default hyperparameters.
-
-    For other algorithms or hyperparameters, subclass this and return an `SB3Agent` from `agent`.
-
-    Args:
-        algorithms: One name for all sellers, or one each: "dqn", "ppo", "a2c", or "paper_dqn"
-            for the PyTorch form of ours.
-        learning_rate: The optimiser's step size.
-        discount: The weight of next period's profit against this period's.
-    """
-
-    name: ClassVar[str] = "sb3"
-
-    algorithms: tuple[str, ...] = setting(
-        ("dqn",),
-        "One for all sellers, or one each: dqn, ppo, a2c, or paper_dqn for ours.",
-        choices=ALGORITHMS,
-    )
-    learning_rate: float = setting(3e-4, "Step size.", low=0, high=1e6)
-    discount: float = setting(0.95, "Discount factor; 0 makes sellers myopic.", low=0, high=0.9999)
-
-    def check(self, market: Market) -> None:
-        """Refuse a wrong number of algorithms, and say how to install SB3 if it is missing."""
-        super().check(market)
-        if len(self.algorithms) not in (1, market.n_sellers):
-            raise InputError(f"algorithms must name 1 or {market.n_sellers}; got {self.algorithms}")
-        require("stable_baselines3", "sb3")
-
-    def agent(self, market: Market, seat: int, rng: np.random.Generator) -> Agent:
-        """A fresh model of this seat's algorithm, seeded from `rng`."""
-        algorithm = self.algorithms[seat % len(self.algorithms)]
-        if algorithm == "paper_dqn":
-            return TorchDQN(**DQNSettings.pick(self.settings())).agent(market, seat, rng)
-        kind = getattr(require("stable_baselines3", "sb3"), algorithm.upper())
-        params = {"learning_rate": self.learning_rate, "gamma": self.discount, "device": "cpu"}
-        seed = int(rng.integers(2**31))
-        return SB3Agent(lambda env: kind("MlpPolicy", env, seed=seed, **params), self, market, seat)

@@ -119,6 +119,11 @@ class Adapter(abc.ABC):
     record_type: np.dtype | None = None  # of a network, which fills the processor's cache
     stable_periods = 0  # under the mechanism, before the run can end by convergence
 
+    @property
+    def loop_view(self) -> View:
+        """The view whose state ids the loop works out for this seat."""
+        return self.view
+
     @abc.abstractmethod
     def connect(self, market: Market, seat: int, play: Play, compiled: bool) -> Connection:
         """Return the seat's steps and their state, for a `compiled` or a plain loop."""

@@ -238,7 +238,7 @@ class AgentAdapter(Adapter):
 
     def connect(self, market: Market, seat: int, play: Play, compiled: bool) -> Connection:
         self._seat, self._n_actions = seat, self.view.n_actions(market)
-        self._visits = np.zeros(self.view.n_states(market), np.int64)
+        self._visits = np.zeros(self.loop_view.n_states(market), np.int64)
         if compiled and self._compiled and self.functions:
             functions = self.functions
             settings, memory = self._compiled.settings, self._compiled.memory
@@ -250,7 +250,7 @@ class AgentAdapter(Adapter):
         state = LearnerState(
             settings=settings,
             memory=memory,
-            view_rules=view_rules(self.view, market),
+            view_rules=view_rules(self.loop_view, market),
             n_actions=self._n_actions,
             discount=self._discount,
             round_weight=sum(self._discount**power for power in range(market.turn_lengths[seat])),
@@ -261,6 +261,9 @@ class AgentAdapter(Adapter):
 
     def _act(self, state: int, period: int) -> int:
         action = self._compiled.act(state, period) if self._compiled else self.agent.act(state)
+        return self._checked(action)
+
+    def _checked(self, action: Any) -> int:
         if isinstance(action, int | np.integer) and 0 <= action < self._n_actions:
             return int(action)
         return check_int(f"the action of seller_{self._seat}", action, 0, self._n_actions - 1)

@@ -5,6 +5,7 @@ import itertools
 import math
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 from agents.extras import require
 from bertrand_env.files import PathLike, as_path, check_writable
@@ -15,10 +16,12 @@ Log = Callable[[float, float, float, float], None]
 FLUSH_SECONDS = 2
 
 
-def check_tensorboard(folder: PathLike) -> None:
-    """Refuse, before any training, a folder that cannot be written or a missing library."""
+def tensorboard_folder(folder: PathLike) -> Path:
+    """Return the folder's full path. Refuse if it is not writable, or TensorBoard is missing."""
     require("tensorboard", "tensorboard")
-    check_writable(as_path("tensorboard", folder) / "events")
+    path = as_path("tensorboard", folder).absolute()
+    check_writable(path / "events")
+    return path
 
 
 @contextlib.contextmanager
@@ -27,12 +30,11 @@ def tensorboard_log(folder: PathLike | None, seed: int) -> Iterator[Log]:
     if folder is None:
         yield lambda *point: None
         return
-    check_tensorboard(folder)
+    parent = tensorboard_folder(folder)
     from tensorboard.compat.proto.event_pb2 import Event
     from tensorboard.summary.writer.event_file_writer import EventFileWriter
 
-    names = (f"seed-{seed}" + f"-{n}" * (n > 1) for n in itertools.count(1))
-    paths = (as_path("tensorboard", folder) / name for name in names)
+    paths = (parent / (f"seed-{seed}" + f"-{n}" * (n > 1)) for n in itertools.count(1))
     writer = EventFileWriter(str(next(p for p in paths if not p.exists())), 100, FLUSH_SECONDS)
 
     def log(step: float, *means: float) -> None:

@@ -187,7 +187,7 @@ class Training:
 
         counts = [seat.view.n_actions(market) if seat.every_action else 0 for seat in self.seats]
         other = Counterfactuals(
-            views=tuple(view_rules(seat.view, market) for seat in self.seats),
+            views=tuple(view_rules(seat.loop_view, market) for seat in self.seats),
             n_actions=np.array(counts),
             rewards=np.zeros((n_sellers, max(*counts, 1))),
             next_states=np.zeros((n_sellers, max(*counts, 1)), np.int64),
