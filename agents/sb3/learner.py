@@ -18,7 +18,7 @@ from agents.sb3.independent import SB3Agent
 from agents.training.adapter import Adapter
 from bertrand_env import InputError, Market
 from bertrand_env.randomness import Streams
-from bertrand_env.settings import check_float, given_settings, one_of, one_or_many, setting
+from bertrand_env.settings import check_float, one_of, one_or_many, setting
 
 CORE = {name.lower(): name for name in ("DQN", "PPO", "A2C", "SAC", "TD3", "DDPG")}
 CONTRIB = {name.lower(): name for name in ("QRDQN", "TRPO", "TQC", "CrossQ", "ARS")}
@@ -65,13 +65,13 @@ class SB3(Learner):
     callback: Any = None
 
     def __post_init__(self) -> None:
-        given = given_settings(self)
+        given = vars(self)["_given"]  # the values are not checked yet, so only names will do
         changes: dict[str, Any] = {"hyperparameters": _as_json(self.hyperparameters)}
         if isinstance(self.callback, list):
             changes["callback"] = tuple(self.callback)
         if "actions" not in given and _any_of(self.algorithms, CONTINUOUS_ONLY):
             changes["actions"] = "continuous"
-            if "observation" not in given and given.get("sees") not in ("strategic", "sighted"):
+            if "observation" not in given and ("sees" not in given or self.sees_prices):
                 changes["observation"] = "vector"
         vars(self).update(changes)
         super().__post_init__()

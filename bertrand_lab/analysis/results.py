@@ -259,6 +259,8 @@ def run_study(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[float, int], None] | None = None,
+    *,
+    tensorboard: PathLike | None = None,
 ) -> Results:
     """Train the runs of a study that a folder lacks, and return the whole study's results.
 
@@ -270,6 +272,7 @@ def run_study(
         workers: The processes to train in; by default one for each core.
         scheduler: The address of a Dask scheduler, to train on its workers instead.
         progress: Called now and then with the runs done so far and the runs to train.
+        tensorboard: A folder in which each run that is trained writes its curves as it goes.
 
     Returns:
         The results. A run that failed is logged and listed in their `failures`; the others go on.
@@ -278,5 +281,5 @@ def run_study(
         ConnectionError: The scheduler went away. The runs that had ended are kept.
     """
     store = Store(out)
-    failures = train_missing(study, store, workers, scheduler, progress)
+    failures = train_missing(study, store, workers, scheduler, progress, tensorboard)
     return Results(study.name, entries_of(study), store.load, failures)

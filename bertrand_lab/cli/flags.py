@@ -86,7 +86,13 @@ LearnerFlags: Any = _group(
             "shown are the DQN's.",
             hint="(default: dqn)",
         ),
-        *_flags_of(AGENTS.values(), by_seat=True, taken=_OF_MECHANISMS),
+        _flag(
+            "start_from",
+            tuple[str, ...] | None,
+            "A policy file from whose Q-values or weights the learners go on; or one for each "
+            "seat, where 'default' starts afresh. Exploration starts afresh.",
+        ),
+        *_flags_of(AGENTS.values(), by_seat=True, taken={*_OF_MECHANISMS, "start_from"}),
     ],
 )
 

@@ -25,6 +25,8 @@ class Trains(Command):
     """Processes to train in; by default one for each core."""
     scheduler: str | None = None
     """Train on the Dask scheduler at this address instead."""
+    tensorboard: Path | None = None
+    """Write each run's price, profit and loss in this folder while it trains, for TensorBoard."""
 
     def train(self, study: Study, out: Path) -> "lab.Results":
         """Run a study behind a progress bar, and say what failed or how to resume."""
@@ -32,7 +34,9 @@ class Trains(Command):
         resume = f"Finished runs are kept in {out}; run the same command again to resume."
         try:
             with progress_bar("runs") as progress:
-                results = lab.run_study(study, out, self.workers, self.scheduler, progress)
+                results = lab.run_study(
+                    study, out, self.workers, self.scheduler, progress, tensorboard=self.tensorboard
+                )
         except (KeyboardInterrupt, OSError) as error:
             error.add_note(resume)
             raise
@@ -111,6 +115,8 @@ class Compare(Trains):
     """Seeds, from 1; each is trained in both arms."""
     out: Path = Path("runs/compare")
     """Folder for the runs and the report. Runs already there are reused."""
+    keep_weights: bool = False
+    """Keep the networks' weights, so that --start-from can go on from these runs."""
     market: MarketFlags
     learner: LearnerFlags
 
@@ -120,7 +126,9 @@ class Compare(Trains):
         from bertrand_lab.wording.comparison import among_shipped, compare
 
         pairs = check_int("pairs", self.pairs, 1, MAX_RUNS // 2)
-        study = Study("compare", pairs, given(self.market, self.learner))
+        study = Study(
+            "compare", pairs, given(self.market, self.learner), keep_weights=self.keep_weights
+        )
         if len(study.cells) < 2:
             raise InputError("compare needs a mechanism to compare with none; it trains both arms")
         results = self.train(study, self.out)

@@ -8,25 +8,66 @@ import json
 import os
 import platform
 import time
+import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 import bertrand_env
 import registry
 from agents import Seats
-from agents.learner import Learner, Progress
-from agents.seats import AGENTS, NO_VALUE, SHARED
-from bertrand_env import InputError, Market, Policy, make_market
+from agents.learner import Learner, Progress, call_train
+from agents.sb3.learner import need_unlike_views
+from agents.seats import AGENTS, NO_VALUE, SHARED, views_of
+from agents.training.warm_start import open_policy, saved_sellers
+from bertrand_env import InputError, Market, Policy, market_for
+from bertrand_env.files import PathLike
 from bertrand_env.market.demand import DEMANDS
 from bertrand_env.market.function_demand import FunctionDemand
 from bertrand_env.market.keywords import keywords_in_effect
 from bertrand_env.market.view import as_stored
 from bertrand_env.mechanisms import Mechanism
 from bertrand_env.sellers.catalogue import SELLERS, names_a_file
-from bertrand_env.settings import changed_settings, check_list, one_of, registered
+from bertrand_env.sellers.policy import arrays_of
+from bertrand_env.settings import changed_settings, check_list, one_of, one_or_many, registered
 
-LIBRARIES = ("numpy", "numba", "llvmlite", "torch", "stable-baselines3")
+LIBRARIES = ("numpy", "numba", "llvmlite", "torch", "stable-baselines3", "sb3-contrib")
+
+
+@dataclass(frozen=True)
+class Start:
+    """The saved sellers that a cell goes on from. Its key holds a `digest` of their content."""
+
+    digest: str
+    name: Any = field(compare=False)
+    policies: list[Policy | None] = field(compare=False, repr=False)
+
+    @classmethod
+    def of(cls, given: Any, n_sellers: int) -> "Start | None":
+        """Read a study's `start_from`: one policy or file, or one for each seat."""
+        by_seat = isinstance(given, list | tuple)
+        sources = given if by_seat else [given]
+        policies = [None if each in (None, NO_VALUE) else open_policy(each) for each in sources]
+        if policies and not any(policies):
+            return None
+        digests = [_digest(each) if each else NO_VALUE for each in policies]
+        names = [
+            Path(source).name if isinstance(source, str | os.PathLike) else digest
+            for source, digest in zip(sources, digests, strict=True)
+        ]
+        name = names if by_seat else names[0]
+        return cls(" ".join(digests), name, policies if by_seat else policies * n_sellers)
+
+
+def _digest(policy: Policy) -> str:
+    """Return a digest of a policy's arrays, which saving or renaming it does not change."""
+    digest = hashlib.sha256()
+    for name, array in sorted(arrays_of(policy).items()):
+        digest.update(name.encode() + np.asarray(array).tobytes())
+    return digest.hexdigest()[:16]
 
 
 @dataclass(frozen=True)
@@ -35,10 +76,13 @@ class Cell:
 
     market: Market
     learner: Learner | Seats
+    start: Start | None = None
 
     def settings(self) -> dict[str, Any]:
         """All settings under their flat names, as JSON would hold them."""
         flat = {"agent": self.learner.name, **self.market.settings(), **self.learner.settings()}
+        if self.start:
+            flat["start_from"] = self.start.name
         return dict(json.loads(json.dumps(as_stored(flat))))
 
     @functools.cached_property
@@ -57,6 +101,8 @@ class Cell:
             ]
         else:
             changed |= changed_settings(self.learner)
+        if self.start:
+            changed["start_from"] = self.start.digest
         if demand != Market.demand:
             changed["demand"] = [demand.name, demand.revision(self.market.stage)]
         changed["mechanism"] = [mechanism.name, mechanism.revision]
@@ -78,7 +124,7 @@ class Cell:
         """The same cell with no mechanism."""
         specs = self.learner.holders if isinstance(self.learner, Seats) else [self.learner]
         plain = [_without_mechanism(each) if isinstance(each, Learner) else each for each in specs]
-        return Cell(self.market.with_mechanism(None), _simplest_form(plain))
+        return Cell(self.market.with_mechanism(None), _simplest_form(plain), self.start)
 
 
 def _without_mechanism(learner: Learner) -> Learner:
@@ -122,6 +168,12 @@ def _own_settings(
     """Return each seat's settings. One value goes to every seat that has that setting."""
     defaults = [{} if isinstance(kind, str) else kind.defaults() for kind in kinds]
     own: list[dict[str, Any]] = [{} for _ in kinds]
+    algorithms = one_or_many("algorithms", settings.get("algorithms", ()))
+    if len(algorithms) > 1 and need_unlike_views(algorithms, settings.get("actions")):
+        apart = [
+            [each] if each != NO_VALUE and isinstance(each, str) else each for each in algorithms
+        ]
+        settings = {**settings, "algorithms": apart}
     for name, value in settings.items():
         owners = [seat for seat in range(len(kinds)) if name in defaults[seat]]
         if not owners or not _is_by_seat(value, defaults[owners[0]][name]):
@@ -155,7 +207,7 @@ def _simplest_form(specs: list[Any]) -> Learner | Seats:
     return specs[0] if alike else Seats(specs)
 
 
-def _seats_in(settings: Mapping[str, Any], n_sellers: int) -> Learner | Seats:
+def _seats_in(settings: Mapping[str, Any], n_sellers: int) -> list[Any]:
     """Return whom `agent` and the learners' settings put into a market of so many sellers."""
     kinds = _agents_in(settings)
     if len(kinds) not in (1, n_sellers):
@@ -164,16 +216,15 @@ def _seats_in(settings: Mapping[str, Any], n_sellers: int) -> Learner | Seats:
             f"{n_sellers}; got {len(kinds)}. The market has one seat for each of its costs"
         )
     kinds *= n_sellers // len(kinds)
-    specs = [
+    return [
         kind if isinstance(kind, str) else kind(**own)
         for kind, own in zip(kinds, _own_settings(kinds, settings), strict=True)
     ]
-    return _simplest_form(specs)
 
 
 def setting_names(settings: Mapping[str, Any]) -> list[str]:
     """The settings that apply to the agents, demand and mechanism chosen in `settings`."""
-    return ["agent", *keywords_in_effect(settings), *_learner_settings(settings)]
+    return ["agent", "start_from", *keywords_in_effect(settings), *_learner_settings(settings)]
 
 
 def refuse_unused(given: Iterable[str], used: Iterable[str]) -> None:
@@ -186,7 +237,8 @@ def refuse_unused(given: Iterable[str], used: Iterable[str]) -> None:
 def make_cell(settings: Mapping[str, Any]) -> Cell:
     """The cell of those flat settings that apply to its agent and mechanism."""
     of_market = set(keywords_in_effect(settings)) - set(_learner_settings(settings))
-    market = make_market(**{name: settings[name] for name in settings if name in of_market})
+    keywords = {name: settings[name] for name in settings if name in of_market}
+    market = market_for([], **keywords)
     if (
         isinstance(market.demand, FunctionDemand)
         and DEMANDS.get(market.demand.name) != market.demand
@@ -197,9 +249,20 @@ def make_cell(settings: Mapping[str, Any]) -> Cell:
         )
     if type(market.mechanism) is Mechanism:
         settings = {name: settings[name] for name in settings if name != "mechanism_starts"}
-    learner = _seats_in(settings, market.n_sellers)
+    specs = _seats_in(settings, market.n_sellers)
+    learner, views = _simplest_form(specs), views_of(specs)
+    if continuous := [view for view in views if view and view.is_continuous]:
+        market = market_for(continuous, **keywords)
     learner.check(market)
-    return Cell(market, learner)
+    if start := Start.of(settings.get("start_from"), market.n_sellers):
+        saved_sellers(start.policies, market, views)
+    return Cell(market, learner, start)
+
+
+def warn_of_idle_start(given: Iterable[str], cells: Iterable[Cell]) -> None:
+    """Warn if `mechanism_starts` was given, and none of these cells has a mechanism to start."""
+    if "mechanism_starts" in given and all(type(c.market.mechanism) is Mechanism for c in cells):
+        warnings.warn("mechanism_starts has no effect, since there is no mechanism", stacklevel=2)
 
 
 @functools.cache
@@ -217,11 +280,22 @@ def versions() -> dict[str, str]:
 
 
 def train_run(
-    cell: Cell, seed: int, keep_weights: bool, progress: Progress | None = None
+    cell: Cell,
+    seed: int,
+    keep_weights: bool,
+    progress: Progress | None = None,
+    tensorboard: PathLike | None = None,
 ) -> Policy:
-    """Train one run, and record in it what made it."""
+    """Train one run, and record in it what made it. Its cell has a folder in `tensorboard`."""
     began = time.perf_counter()
-    policy = cell.learner.train(cell.market, seed, progress)
+    policy = call_train(
+        cell.learner,
+        cell.market,
+        seed,
+        progress,
+        start_from=cell.start.policies if cell.start else None,
+        tensorboard=None if tensorboard is None else Path(tensorboard) / cell.key,
+    )
     if not isinstance(policy, Policy) or policy.market != cell.market:
         raise InputError(
             f"{cell.learner.name}: train must return a Policy of the market it is given"

@@ -5,6 +5,7 @@ import pickle
 import traceback
 import warnings
 from collections.abc import Generator
+from pathlib import Path
 from typing import NamedTuple
 
 import cloudpickle
@@ -22,6 +23,7 @@ class Job(NamedTuple):
     cell: Cell
     seed: int
     keep_weights: bool
+    tensorboard: Path | None = None
 
 
 class Failure(NamedTuple):
@@ -88,7 +90,8 @@ def attempt(packed: PackedJob, progress: Progress | None = None) -> bytes:
     warnings.filterwarnings("ignore", category=MarketWarning)  # the sender has given them already
     try:
         job = packed.unpack()
-        return cloudpickle.dumps(train_run(job.cell, job.seed, job.keep_weights, progress))
+        policy = train_run(job.cell, job.seed, job.keep_weights, progress, job.tensorboard)
+        return cloudpickle.dumps(policy)
     except (Exception, SystemExit) as error:
         return cloudpickle.dumps(failure_of(packed.key, packed.seed, error))
 

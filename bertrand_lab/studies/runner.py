@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import loky
 
+from agents.training.live_curves import tensorboard_folder
 from bertrand_env.files import DamagedFile, PathLike, check_writable
 from bertrand_env.settings import check_int, check_type
 from bertrand_lab.studies.cell import Cell
@@ -106,6 +107,7 @@ def train_missing(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[float, int], None] | None = None,
+    tensorboard: PathLike | None = None,
 ) -> list[Failure]:
     """Train and store the runs of `study` that `store` lacks, and return those that failed."""
     if workers is not None and scheduler is not None:
@@ -114,6 +116,9 @@ def train_missing(
     jobs, _ = _survey(study, store, repair=True)
     _warn_of_reuse(study, jobs)
     check_writable(store.folder / "studies" / "study.json")
+    if tensorboard is not None:
+        folder = tensorboard_folder(tensorboard)
+        jobs = [job._replace(tensorboard=folder) for job in jobs]
     store.record(study)
     store.remove_drafts()
     done, failures = 0, list[Failure]()

@@ -49,14 +49,17 @@ class Store:
         return self.folder / "runs" / key / f"seed-{seed}.npz"
 
     def load(self, entry: Entry, seed: int) -> Policy | None:
-        """A stored run, or None. One that is not what its name says counts as damaged."""
+        """A stored run, or None. One that is not what its name says counts as damaged.
+
+        The file that it started from may have been renamed since, as the key follows its content.
+        """
         path = self.path(entry.key, seed)
         if not path.exists():
             return None
         policy = load_policy(path)
         stored = policy.run.get("settings")
         same = isinstance(stored, dict) and all(
-            entry.settings.get(k, v) == v for k, v in stored.items()
+            entry.settings.get(k, v) == v for k, v in stored.items() if k != "start_from"
         )
         if not same or (policy.run.get("key"), policy.run.get("seed")) != (entry.key, seed):
             raise DamagedFile(f"{path} holds a run of other settings or another seed")

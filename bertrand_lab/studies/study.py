@@ -14,13 +14,20 @@ from agents import Seats
 from bertrand_env import InputError
 from bertrand_env.files import PathLike, as_path, check_format
 from bertrand_env.settings import check_bool, check_int, check_list, one_of
-from bertrand_lab.studies.cell import Cell, make_cell, refuse_unused, setting_names
+from bertrand_lab.studies.cell import (
+    Cell,
+    make_cell,
+    refuse_unused,
+    setting_names,
+    warn_of_idle_start,
+)
 from bertrand_lab.text_files import open_text, printable
 
 FORMAT = 1
 MAX_CELLS, MAX_RUNS, MAX_FILE = 2000, 100_000, 10**6
 SHIPPED = Path(__file__).parent.parent / "data" / "studies"
 PART_KEYS = ("seeds", "settings", "grid")
+SELLER_KEYS = ("agent", "start_from")
 
 
 def _table(name: str, value: Any) -> dict[str, Any]:
@@ -47,11 +54,12 @@ class Study:
         name: What reports call it.
         seeds: How many runs each cell has.
         settings: Values for every cell: any setting of the market, mechanism or agent. `agent`,
-            and any learner's setting, may be a list with one item for each seat.
+            and any learner's setting, may be a list with one item for each seat. So may
+            `start_from`, the policy or file from which every run goes on learning.
         grid: Lists of values. Every combination of them is a cell.
         parts: Further grids, each with its own `settings`, `grid` and `seeds`, laid over these.
         first_seed: Seeds count up from here.
-        keep_weights: Store networks' weights beside their tables.
+        keep_weights: Store networks' weights beside their tables, which `start_from` needs.
 
     Example:
         >>> Study("rivals", seeds=20, grid={"agent": ["q_learning", ["q_learning", "undercut"]]})
@@ -86,7 +94,9 @@ class Study:
                     cells[each] = range(first, first + seeds)
         _check_size("cells, with their baselines", len(cells), MAX_CELLS)
         _check_size("runs", sum(map(len, cells.values())), MAX_RUNS)
-        refuse_unused([name for part in parts for name in part.grid], used)
+        given = [name for part in parts for name in part.grid]
+        refuse_unused(given, used)
+        warn_of_idle_start(given, cells)
         _refuse_namesakes(cells)
         object.__setattr__(self, "cells", cells)
 
@@ -133,7 +143,10 @@ def _refuse_namesakes(cells: Iterable[Cell]) -> None:
     """Results know a seller's file by its name, so two files of one name would be confused."""
     seen: dict[str, Cell] = {}
     for cell in cells:
-        if isinstance(cell.learner, Seats) and seen.setdefault(str(cell.settings()), cell) != cell:
+        if (
+            isinstance(cell.learner, Seats)
+            and seen.setdefault(str(cell.settings()), cell).learner != cell.learner
+        ):
             names = " and ".join(cell.settings()["agent"])
             raise InputError(
                 f"two cells have the sellers {names}, from different files; rename one"
@@ -143,7 +156,7 @@ def _refuse_namesakes(cells: Iterable[Cell]) -> None:
 def _beside(folder: Path, value: Any, is_agent: bool = False) -> Any:
     """A study file's content, with the sellers' files that lie beside it given by their paths."""
     if isinstance(value, dict):
-        return {key: _beside(folder, item, key == "agent") for key, item in value.items()}
+        return {key: _beside(folder, item, key in SELLER_KEYS) for key, item in value.items()}
     if isinstance(value, list):
         return [_beside(folder, item, is_agent) for item in value]
     is_file_name = is_agent and isinstance(value, str) and not value.isidentifier()
