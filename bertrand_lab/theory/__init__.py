@@ -1,5 +1,6 @@
 """The paper's theory, one function for each object, under the paper's name for it."""
 
+from bertrand_lab.theory.buyers import contract_gains
 from bertrand_lab.theory.collusion import seller_constraints
 from bertrand_lab.theory.incentives import (
     NoSolution,
@@ -30,6 +31,7 @@ __all__ = [
     "buyer_gain",
     "buyer_threshold",
     "continuation_loss",
+    "contract_gains",
     "critical_discount",
     "elimination",
     "enforcement_region",

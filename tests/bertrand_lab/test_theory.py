@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from bertrand_env import Market, make_market
 from bertrand_env.market.view import flat_history
-from bertrand_env.sellers import Trigger
+from bertrand_env.sellers import Hold, Trigger
 from bertrand_env.simulation.game import Game
 from bertrand_lab import theory
 from bertrand_lab.diagnostics import Lineup
@@ -242,3 +242,19 @@ def test_a_cut_that_wins_no_book_is_predicted_no_protection():
     table = theory.predicted_deviations(lineup)
     assert table["protection"].eq(0).all()
     assert table["predicted"].tolist() == pytest.approx(table["measured"].tolist())
+
+
+@pytest.mark.slow
+def test_buyers_regret_a_contract_just_when_a_price_war_undercuts_it():
+    """From index 12 a seller cuts to 9. Both then post the same for four more periods."""
+    market = make_market()
+    prices = market.prices
+    paid = market.spot([prices[9], prices[12]]).realized_price
+    later = 0.95 + 0.95**2 + 0.95**3 + 0.95**4
+    for answer in (12, 4):
+        gains = theory.contract_gains(Lineup([Hold([answer])] * 2, market))
+        assert set(gains["situation"]) == {"cut"}  # a constant price never qualifies
+        from_12 = gains[gains["contract_price"] == prices[9]]
+        saved = later * (prices[answer] - prices[9])
+        assert from_12["gain"].tolist() == pytest.approx([paid - prices[9] + saved] * 2)
+        assert from_12["gain_at_lowest"].tolist() == pytest.approx([saved] * 2)
