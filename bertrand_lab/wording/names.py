@@ -36,6 +36,11 @@ SETTINGS = {
     "sees": "observation",
     "start": "starting prices",
     "initial": "initial values",
+    "sees_clock": "clock length",
+    "moves_every": "periods between moves",
+    "rise_every": "periods between rises",
+    "display_low": "lowest threshold",
+    "display_high": "highest threshold",
 }
 PHRASES = {
     ("sees", "sighted"): "seeing the book",
@@ -89,7 +94,8 @@ def seller_name(agent: str) -> str:
 
 def remedy_name(mechanism: str) -> str:
     """A mechanism as a sentence names it, such as "the order book"."""
-    return "the order book" if mechanism == "order_book" else value_name("mechanism", mechanism)
+    article = "the " if mechanism in ("order_book", "price_cap", "display_cap") else ""
+    return article + value_name("mechanism", mechanism)
 
 
 def setting_name(name: str) -> str:

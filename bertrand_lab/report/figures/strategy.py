@@ -29,7 +29,7 @@ def strategy_map(lineup: Lineup, seat: int, title: str) -> Drawing | None:
     if own is None or not has_map(lineup.sellers[seat]):
         return None
     is_strategic = own.view.sees in ("strategic", "sighted")
-    sees_last_pair = own.view.sees == "prices" and len(own.probabilities) == n_prices**2
+    sees_last_pair = (own.view.sees, own.view.memory, len(lineup.seats)) == ("prices", 1, 2)
     if is_strategic:
         shape = (len(LEVELS) ** 2, len(MOVEMENTS) * len(DURATIONS))
     elif sees_last_pair:
@@ -60,7 +60,8 @@ def strategy_map(lineup: Lineup, seat: int, title: str) -> Drawing | None:
     if key:
         figure.legend(handles=key, loc="outside upper center", ncols=3, columnspacing=1)
     book = ", when nobody holds the book" if own.view.sees == "sighted" else ""
-    return Drawing(figure, f"{title}: its next move in each situation{book}.")
+    time = ", in the first period of its clock" if own.view.sees_clock > 1 else ""
+    return Drawing(figure, f"{title}: its next move in each situation{book}{time}.")
 
 
 def _network_map(lineup: Lineup, seat: int, title: str) -> Drawing:
