@@ -23,6 +23,7 @@ NEEDS = {
     "epsilon_start": ("exploration", "epsilon"),
     "epsilon_end": ("exploration", "epsilon"),
     "epsilon_decay": ("exploration", "epsilon"),
+    "epsilon_floor": ("exploration", "epsilon"),
     "ties": ("exploration", "epsilon"),
     "temperature": ("exploration", "boltzmann"),
     "cooling": ("exploration", "boltzmann"),
@@ -43,8 +44,9 @@ class QLearning(CompiledLearner):
         learning_rate: alpha.
         discount: delta.
         exploration: "epsilon" acts at random with a probability that falls from `epsilon_start`
-            towards `epsilon_end`. "boltzmann" picks each action with a probability proportional
-            to exp(Q / T), where T = `temperature` * `cooling` ** period.
+            towards `epsilon_end`, and stops falling at `epsilon_floor`. "boltzmann" picks each
+            action with a probability proportional to exp(Q / T), where T = `temperature` *
+            `cooling` ** period.
         updating: "asynchronous" updates the action taken. "synchronous" updates every action,
             with what it would have earned against the rivals' actual prices.
         initial: "profit" starts Q at `initial_values`. "uniform" draws each entry from
@@ -89,6 +91,9 @@ class QLearning(CompiledLearner):
     initial_high: float = setting(0.0, "The highest first value that 'uniform' draws.")
     ties: str = setting(
         "lowest", "Q-learning's pick among equal values.", choices=("lowest", "random")
+    )
+    epsilon_floor: float = setting(
+        0.0, "Q-learning: the probability of exploring stops falling here.", low=0, high=1
     )
 
     def __post_init__(self) -> None:
@@ -181,6 +186,7 @@ class QLearning(CompiledLearner):
         if draw < memory.epsilon_bound[0]:  # most draws are too high to need the exponential
             start, end = settings.epsilon_start, settings.epsilon_end
             probability = epsilon(start, end, settings.epsilon_decay, period)
+            probability = max(probability, settings.epsilon_floor)
             memory.epsilon_bound[0] = max(probability, end)
             if draw < probability:
                 return uniform_action(probability, memory.q.shape[1], draw)
