@@ -103,7 +103,9 @@ class DecisionProblem:
     A state is the place in a round, who is featured, and a track of each seller's past prices.
 
     Attributes:
-        choices: The table of the problem. States are numbered from 0, which is the start.
+        choices: The table of the problem. States are numbered from 0.
+        start_states: The state of each history in `start`, which may be one or several. With one,
+            that is state 0.
         ties: How many equally likely draws split any tie exactly.
 
     Raises:
@@ -121,14 +123,20 @@ class DecisionProblem:
         self._shape = (self._turns, holders, *(tracks.count for tracks in self._tracks))
         if math.prod(self._shape) > MAX_STATES:
             raise TooManyStates(f"there are {math.prod(self._shape):,}")
-        ids = [self._tracks[each].id_of(start[:, each].tolist()) for each in lineup.seats]
-        self.choices = self._explore(int(np.ravel_multi_index((0, 0, *ids), self._shape)))
+        histories = start.reshape(-1, *start.shape[-2:])
+        ids = [
+            [tracks.id_of(history[:, each].tolist()) for history in histories]
+            for each, tracks in enumerate(self._tracks)
+        ]
+        states = np.ravel_multi_index((0, 0, *ids), self._shape)
+        distinct, self.start_states = np.unique(states, return_inverse=True)
+        self.choices = self._explore(distinct)
 
-    def _explore(self, start: int) -> Choices:
+    def _explore(self, starts: np.ndarray) -> Choices:
         """Find every reachable state, breadth first, and number them in the order found."""
         number_of = np.full(math.prod(self._shape), -1, np.intp)
         reached = np.zeros(len(number_of), bool)
-        frontier, found, layers = np.array([start]), 0, []
+        frontier, found, layers = starts, 0, []
         while len(frontier):
             number_of[frontier] = found + np.arange(len(frontier))
             found += len(frontier)
