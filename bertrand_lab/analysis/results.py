@@ -1,6 +1,7 @@
 """A study's finished runs as tidy tables: the public face of loading, measuring and comparing."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,6 +47,20 @@ def _play(policy: Policy, seed: int, diagnosis: Diagnosis | None) -> Played:
         for column in (f"price_{seat}", f"profit_{seat}"):
             means[column] = float(path[column].to_numpy().mean())
     return Played(path, means, ending_of(policy))
+
+
+def price_paid(lineup: Lineup) -> float:
+    """Return the mean price that buyers pay over 100 periods from the reference start."""
+    return headline(rollout(lineup))["price"]
+
+
+def pair_with_strangers(lineups: Iterable[Lineup]) -> Iterator[Lineup]:
+    """Yield each lineup's first seller with the next one's others. The last meets the first."""
+    remaining = iter(lineups)
+    first = list(itertools.islice(remaining, 1))
+    for own, other in itertools.pairwise(itertools.chain(first, remaining, first)):
+        if other is not own:
+            yield Lineup([own.sellers[0], *other.sellers[1:]], own.market, own.seed)
 
 
 class Results:
@@ -188,10 +203,9 @@ class Results:
         for cell in self.stored.chosen(cells):
             played, keys = self._played(cell), self.stored.key_columns(cell).values()
             seeds = list(played) if len(played) > 1 else []
-            for seed, rival_seed in zip(seeds, seeds[1:] + seeds[:1], strict=True):
-                own, rivals = self.policy(cell, seed), self.policy(cell, rival_seed)
-                lineup = Lineup([own.seller(0), *rivals.sellers()[1:]], own.market, seed)
-                crossed = headline(rollout(lineup))["price"]
+            lineups = (Lineup(self.policy(cell, seed), seed=seed) for seed in seeds)
+            prices = map(price_paid, pair_with_strangers(lineups))
+            for seed, rival_seed, crossed in zip(seeds, seeds[1:] + seeds[:1], prices, strict=True):
                 rows.append((*keys, seed, rival_seed, played[seed].means["price"], crossed))
         columns = [*self._key_names(), "rival_seed", "price", "cross_play_price"]
         return pd.DataFrame(rows, columns=columns)
