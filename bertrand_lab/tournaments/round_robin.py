@@ -141,12 +141,8 @@ def play_tournament(
     periods: int,
     timeout: float = TIMEOUT,
     progress: Callable[[float, int], None] | None = None,
-    only: str | None = None,
 ) -> Standings:
-    """Play the matches that `tournament` describes. `progress` hears how many of all are done.
-
-    With `only`, the entrant of that name meets each of the others in both seats, and that is all.
-    """
+    """Play the matches that `tournament` describes. `progress` hears how many of all are done."""
     check_type("market", market, Market)
     seed, periods = check_int("seed", seed), check_int("periods", periods, 1, MAX_PERIODS)
     timeout = check_float("timeout", timeout, 0.001, 1e6)
@@ -174,7 +170,6 @@ def play_tournament(
                 else:
                     out[name] = Disqualified(name, error.line, error.problem, against=None)
         pairs = list(itertools.product(seated, repeat=2))
-        pairs = [pair for pair in pairs if only is None or pair.count(only) == 1]
         for done, (first, second) in enumerate(pairs):
             if progress:
                 progress(done, len(pairs))
@@ -193,8 +188,7 @@ def play_tournament(
     counted = {pair: means for pair, means in matches.items() if out.keys().isdisjoint(pair)}
     disqualified = [out[name] for name in roll if name in out]
     if not counted:
-        who = only if only in out else "every entrant"
-        raise InputError("\n".join([f"{who} was disqualified:", *map(str, disqualified)]))
+        raise InputError("\n".join(["every entrant was disqualified:", *map(str, disqualified)]))
     rows = [{"seller": one, "rival": two, **counted[one, two]} for one, two in counted]
     return Standings(market, periods, pd.DataFrame(rows), disqualified, seed)
 

@@ -13,7 +13,6 @@ import pytest
 from bertrand_env import InputError, Seller, make_market
 from bertrand_lab import tournament
 from bertrand_lab.report.tournament import labels_of
-from bertrand_lab.tournaments.round_robin import play_tournament
 
 pytestmark = pytest.mark.slow
 MARKET = make_market(order_book=False)
@@ -133,16 +132,6 @@ def test_each_entrant_plays_its_own_helper_and_a_helper_is_no_entrant(cli, tmp_p
     names = ("alice/rule.py", "bob/rule.py")
     assert earned == pytest.approx(dict(zip(names, profits(6, 12), strict=True)))
     assert answer["disqualified"] == []
-
-
-def test_one_entrant_can_meet_the_others_alone():
-    played = play_tournament(["nash", "monopoly", "match"], MARKET, 1, 5, only="nash").matches
-    assert list(zip(played["seller"], played["rival"], strict=True)) == [
-        ("nash", "monopoly"),
-        ("nash", "match"),
-        ("monopoly", "nash"),
-        ("match", "nash"),
-    ]
 
 
 BUSY = """
