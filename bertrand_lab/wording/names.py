@@ -29,6 +29,7 @@ SETTINGS = {
     "discount": "discount factor",
     "epsilon_start": "initial exploration rate",
     "epsilon_end": "final exploration rate",
+    "epsilon_floor": "least exploration rate",
     "epsilon_decay": "exploration decay",
     "steps": "training periods",
     "max_cycles": "episode length",

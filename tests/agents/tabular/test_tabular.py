@@ -107,6 +107,14 @@ def test_boltzmann_draws_in_proportion_to_the_exponential_and_is_greedy_when_col
     assert {boltzmann(values, 1, 0.0, np.zeros(3), draw) for draw in draws} == {1}
 
 
+@pytest.mark.parametrize(("period", "probability"), [(100, math.exp(-1)), (10_000, 0.2)])
+def test_exploration_falls_to_its_floor_and_no_further(period, probability):
+    learner, rng = QLearning(epsilon_decay=100, epsilon_floor=0.2), np.random.default_rng(1)
+    memory = named_values(learner.initial_memory(PLAIN, 0, rng))
+    others = [learner.act(learner, memory, 0, period, rng) != memory.best[0] for _ in range(5000)]
+    assert np.mean(others) == pytest.approx(probability * 14 / 15, abs=0.02)
+
+
 def test_random_ties_are_split_evenly():
     values = np.array([2.0, 1.0, 2.0, 2.0])
     assert [any_best(values, 0, draw) for draw in (0.1, 0.5, 0.9)] == [0, 2, 3]
