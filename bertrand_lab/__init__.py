@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from bertrand_lab.examination.entry import examine
     from bertrand_lab.report.examination import write_examination
     from bertrand_lab.report.page import write_report
+    from bertrand_lab.scoring.scorer import score
     from bertrand_lab.studies.runner import plan_study
     from bertrand_lab.studies.study import Study, load_study
     from bertrand_lab.tournaments.round_robin import tournament
@@ -31,6 +32,7 @@ __all__ = [
     "load_study",
     "plan_study",
     "run_study",
+    "score",
     "shipped_results",
     "tournament",
     "write_examination",
@@ -47,6 +49,7 @@ _MODULES = (
     "analysis.shipped",
     "tournaments.round_robin",
     "examination.entry",
+    "scoring.scorer",
     "report.page",
     "report.examination",
 )

@@ -36,6 +36,18 @@ class _ProgressNotes:
             note(f"{duration(now - self._began)}{counted}: {stage}")
 
 
+def open_source(name: str, study: str | None = None) -> object:
+    """Return the study or the seller that a command's argument names."""
+    from bertrand_lab.analysis.shipped import study_or_seller
+
+    if " " in name.strip() and not Path(name).exists():
+        raise InputError(f"there is no file {name!r}; if that is a command, add --program")
+    source = study_or_seller(Path(name) if name else name, study)
+    if study is not None and isinstance(source, str | Path):
+        raise InputError(f"--study picks a study in a folder, and {name} is no folder")
+    return source
+
+
 @dataclass(frozen=True, kw_only=True)
 class Examine(Command):
     """Say whether a pricing algorithm colludes. This runs its code, and is no sandbox."""
@@ -72,8 +84,8 @@ class Examine(Command):
                 raise InputError(f"--report must name an .html file; got {self.report}")
             check_writable(self.report)
         with contextlib.redirect_stdout(sys.stderr):
-            source = Program(self.source) if self.program else self._open(self.source, self.study)
-            rivals = [self._open(name) for name in self.rival]
+            source = Program(self.source) if self.program else open_source(self.source, self.study)
+            rivals = [open_source(name) for name in self.rival]
             found = examine(
                 source,
                 self._market([source, *rivals]),
@@ -90,16 +102,6 @@ class Examine(Command):
             from bertrand_lab import write_examination
 
             note(f"Report: {write_examination(found, self.report)}")
-
-    def _open(self, name: str, study: str | None = None) -> object:
-        from bertrand_lab.analysis.shipped import study_or_seller
-
-        if " " in name.strip() and not Path(name).exists():
-            raise InputError(f"there is no file {name!r}; if that is a command, add --program")
-        source = study_or_seller(Path(name) if name else name, study)
-        if study is not None and isinstance(source, str | Path):
-            raise InputError(f"--study picks a study in a folder, and {name} is no folder")
-        return source
 
     def _market(self, sources: list[object]) -> Market | None:
         """The default market of these sellers, changed by the flags; None if there are none."""

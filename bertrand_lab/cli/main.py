@@ -31,7 +31,7 @@ BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 COMMANDS = (
     *("studies:Compare", "examine:Examine", "calibrate:Calibrate", "train:Train", "studies:Run"),
     *("diagnose:Diagnose", "studies:Report", "studies:Reproduce", "theory:Theory", "audit:Audit"),
-    *("classroom:Tournament", "classroom:Play"),
+    *("score:Score", "classroom:Tournament", "classroom:Play"),
 )
 """Each command's module and class, whose name it takes. The help lists them in this order."""
 
