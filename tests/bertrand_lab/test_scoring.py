@@ -32,12 +32,20 @@ def profit(own, rival):
 
 
 def test_the_suites_file_never_changes():
-    assert hashlib.sha256(FILE.read_bytes()).hexdigest() == "DIGEST"
+    assert (
+        hashlib.sha256(FILE.read_bytes()).hexdigest()
+        == "e1bb0f1d34ed922ba275756bf8d4225b0573d67f90817091316298f702ca8ec4"
+    )
 
 
 @pytest.mark.parametrize(
     ("source", "order_book", "expected"),
-    [("match", False, 0), ("dqn", False, 0), ("undercut", True, 0), ("dqn", True, 0)],
+    [
+        ("match", False, 0.301234),
+        ("dqn", False, 0.551651),
+        ("undercut", True, 0.145049),
+        ("dqn", True, 0.313213),
+    ],
 )
 def test_a_score_is_the_same_in_every_release(source, order_book, expected):
     assert score(source, order_book).score == pytest.approx(expected, abs=1e-6)
@@ -159,7 +167,16 @@ def test_a_cut_of_one_cent_is_a_match_against_the_suite_but_a_price_war_in_self_
     assert found.self_play_price == pytest.approx(1.0)
 
 
-def test_a_program_is_scored_and_its_failure_is_named(cli, tmp_path):
+def test_several_files_are_several_runs(cli):
+    status, out, _ = cli("score", "nash", "monopoly", "--json")
+    found, (nash, monopoly) = json.loads(out), map(score, ("nash", "monopoly"))
+    assert (status, found["score"]) == (0, pytest.approx((nash.score + monopoly.score) / 2))
+    paid = MARKET.spot([MARKET.prices[NASH], MARKET.prices[MONOPOLY]]).realized_price
+    assert found["cross_play_price"] == pytest.approx(paid)
+    assert cli("score", "nash", "symmetric")[0] == 2
+
+
+def test_a_program_that_fails_is_named(cli, tmp_path):
     (tmp_path / "dies.py").write_text("input()\nprint('{\"price\": 1.5}')\n")
     status, _, err = cli("score", f"{sys.executable} dies.py", "--program")
     assert (status, "dies.py" in err) == (2, True)
