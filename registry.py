@@ -37,7 +37,7 @@ CATALOGUES: dict[str, dict[str, Any]] = {
 
 _BUILT_IN = {title: dict(catalogue) for title, catalogue in CATALOGUES.items()}
 # These were built in after the first release, when users could already hold them.
-_OPEN_NAMES = {"ucb", "timed_rises", "price_cap", "display_cap"}
+_OPEN_NAMES = {"ucb", "timed_rises", "price_cap", "display_cap", "ppo"}
 _SEAT_KINDS = ("agents", "sellers")  # a seat takes a name from either, so they share their names
 _KEYWORDS = {"agent", "order_book", "name", "revision", "seed", "seat", "market"}
 _Kind = TypeVar("_Kind", bound=type)

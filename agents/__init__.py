@@ -5,6 +5,7 @@ from agents.agent import Agent, Transition
 from agents.compiled_learner import CompiledLearner
 from agents.dqn.learners import DQN, TorchDQN, load_network
 from agents.learner import Learner
+from agents.ppo import PPO
 from agents.seats import Seats
 from agents.tabular.bandit import UCB
 from agents.tabular.fictitious_play import FictitiousPlay
@@ -12,6 +13,7 @@ from agents.tabular.q_learning import QLearning
 
 __all__ = [
     "DQN",
+    "PPO",
     "UCB",
     "Agent",
     "CompiledLearner",

@@ -3,7 +3,7 @@
 import dataclasses
 import inspect
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeVar
 
@@ -12,10 +12,10 @@ import numpy as np
 from agents.agent import Agent
 from agents.training.adapter import Adapter
 from agents.training.agent_adapter import AgentAdapter
-from agents.training.live_curves import tensorboard_log
+from agents.training.live_curves import Log, tensorboard_log
 from agents.training.model_adapter import ModelAdapter
 from agents.training.schedule import Schedule
-from agents.training.warm_start import StartFrom, saved_sellers
+from agents.training.warm_start import Saved, StartFrom, saved_sellers
 from bertrand_env import InputError, Market, Policy, View
 from bertrand_env.files import PathLike
 from bertrand_env.market.view import check_size
@@ -25,7 +25,6 @@ from bertrand_env.settings import check_int, check_type
 Progress = Callable[[int], object]
 """Called now and then with the number of periods played so far."""
 
-TIMED_PERIODS = 2500
 _Learner = TypeVar("_Learner", bound="Learner")
 
 
@@ -44,6 +43,8 @@ class Learner(Schedule, View):
     name: ClassVar[str] = ""
     revision: ClassVar[int] = 1
     """Raise it when the algorithm changes, so that stored runs are not reused."""
+    timed_periods: ClassVar[int] = 2500
+    """The length of the run that `estimate_seconds` times."""
     tabular: ClassVar[bool] = False
     """True if it takes only state ids and discrete actions."""
 
@@ -59,7 +60,7 @@ class Learner(Schedule, View):
             raise InputError(
                 f"{self.name!r} learns on state ids and discrete actions, so it cannot take "
                 f"observation={self.observation!r} with actions={self.actions!r}; use "
-                "observation='index', and 'relative' or 'absolute' actions, or the agent 'sb3'"
+                "observation='index', and 'relative' or 'absolute' actions, or 'ppo' or 'sb3'"
             )
         if self.observation != "vector":
             columns = 1 if self.is_continuous else self.n_actions(market) + 1
@@ -78,7 +79,8 @@ class Learner(Schedule, View):
     def estimate_seconds(self, market: Market) -> float:
         """Roughly how long one run in `market` takes, timed on a short one after a warm-up."""
         dataclasses.replace(self, steps=1, mechanism_starts=0).train(market, seed=0)
-        trial = dataclasses.replace(self, steps=min(self.steps, TIMED_PERIODS), mechanism_starts=0)
+        periods = min(self.steps, self.timed_periods)
+        trial = dataclasses.replace(self, steps=periods, mechanism_starts=0)
         began = time.perf_counter()
         trial.train(market, seed=0)
         return (time.perf_counter() - began) * self.steps / trial.steps
@@ -116,14 +118,28 @@ class Learner(Schedule, View):
         Returns:
             Every seller's table or network, with the learning curve.
         """
-        from agents.training.run import train_seats
-
         self.check(market)
         rngs = streams(check_int("seed", seed))
         saved = saved_sellers(start_from, market, [self.view] * market.n_sellers)
         with tensorboard_log(tensorboard, seed) as log:
-            seats = self.take_seats(market, range(market.n_sellers), rngs)
-            return train_seats(market, seats, self, rngs, progress, saved, log)
+            return self._train_beside({}, market, rngs, progress, saved, log)
+
+    def _train_beside(
+        self,
+        others: Mapping[int, Adapter],
+        market: Market,
+        rngs: Streams,
+        progress: Progress | None,
+        saved: Mapping[int, Saved],
+        log: Log,
+    ) -> Policy:
+        """Train in the seats that `others` leave. `train` and `Seats` call this."""
+        from agents.training.run import train_seats
+
+        own = [seat for seat in range(market.n_sellers) if seat not in others]
+        taken = dict(zip(own, self.take_seats(market, own, rngs), strict=True)) | dict(others)
+        seats = [taken[seat] for seat in range(market.n_sellers)]
+        return train_seats(market, seats, self, rngs, progress, saved, log)
 
     def take_seats(self, market: Market, seats: Sequence[int], chance: Streams) -> list[Adapter]:
         """Make fresh sellers for these `seats`. `train` and `Seats` call this; you need not."""
@@ -185,5 +201,5 @@ def per_choice(learner: _Learner, market: Market, seat: int) -> _Learner:
 
 def has_own_loop(learner: Learner) -> bool:
     """Whether it only defines `train`, and so cannot be put into our loop."""
-    makers = ("agent", "agents", "take_seats")
+    makers = ("agent", "agents", "take_seats", "_train_beside")
     return all(getattr(type(learner), name) is getattr(Learner, name) for name in makers)

@@ -13,6 +13,7 @@ import numpy as np
 
 from agents.dqn.learners import DQN, TorchDQN
 from agents.learner import Learner, Progress, call_train, has_own_loop
+from agents.ppo import PPO
 from agents.sb3.learner import SB3
 from agents.tabular.bandit import UCB
 from agents.tabular.q_learning import QLearning
@@ -31,7 +32,7 @@ from bertrand_env.sellers.seat_policy import SeatPolicy
 from bertrand_env.settings import check_int, check_list, check_type, given_settings
 
 AGENTS: dict[str, type[Learner]] = {
-    kind.name: kind for kind in (DQN, TorchDQN, QLearning, UCB, SB3)
+    kind.name: kind for kind in (DQN, TorchDQN, QLearning, UCB, PPO, SB3)
 }
 """The learners by name. In a seat that is to be trained, such a name always means the learner."""
 
@@ -163,6 +164,12 @@ class Seats:
                     f"{spec.name!r} has a training loop of its own, so it cannot share a market; "
                     "define agent(market, seat, rng) on it"
                 )
+            if isinstance(spec, PPO) and len(set(self.learners)) > 1:
+                raise InputError(
+                    f"{spec.name!r} learns in many markets at once, which it can share only with "
+                    "fixed sellers and with learners of the same name and settings. Train the "
+                    "other learner first and seat its policy, or use the agent 'sb3'"
+                )
 
     def estimate_seconds(self, market: Market) -> float:
         """Roughly how long one run in `market` takes, if the fixed sellers are quick."""
@@ -193,23 +200,21 @@ class Seats:
         Returns:
             A policy whose `seller(seat)` is the trained or fixed seller of each seat.
         """
-        from agents.training.run import train_seats
-
         self.check(market)
         if self._alike():
             options = {"start_from": start_from, "tensorboard": tensorboard}
             return call_train(self.learners[0], market, seed, progress, **options)
         saved = saved_sellers(start_from, market, views_of(self.holders))
         rngs, taken = streams(check_int("seed", seed)), dict[int, Adapter]()
+        *_, last = dict.fromkeys(self.learners)  # it takes the seats that are left, and trains all
         for spec in dict.fromkeys(self.holders):
             own = [seat for seat, each in enumerate(self.holders) if each == spec]
-            if isinstance(spec, Learner):
-                taken |= zip(own, spec.take_seats(market, own, rngs), strict=True)
-            else:
+            if isinstance(spec, Fixed):
                 taken |= {seat: spec.take_seat(market, seat, rngs.opponents) for seat in own}
-        seats = [taken[seat] for seat in range(market.n_sellers)]
+            elif spec != last:
+                taken |= zip(own, spec.take_seats(market, own, rngs), strict=True)
         with tensorboard_log(tensorboard, seed) as log:
-            return train_seats(market, seats, self.learners[0], rngs, progress, saved, log)
+            return last._train_beside(taken, market, rngs, progress, saved, log)
 
     def _alike(self) -> bool:
         return len(set(self.holders)) == 1

@@ -8,7 +8,7 @@ if hasattr(os, "sched_setaffinity"):
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 
 
-def race(contestants, rounds):
+def race(contestants, rounds, clock=time.perf_counter):
     """Microseconds per unit of work. Each is warmed up, then they take turns, to share the noise.
 
     A contestant is a function that does some work and returns how many units it did.
@@ -18,7 +18,7 @@ def race(contestants, rounds):
         work()
     for _ in range(rounds):
         for name, work in contestants.items():
-            began = time.perf_counter()
+            began = clock()
             totals[name][1] += work()
-            totals[name][0] += time.perf_counter() - began
+            totals[name][0] += clock() - began
     return {name: 1e6 * seconds / units for name, (seconds, units) in totals.items()}

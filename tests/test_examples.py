@@ -154,11 +154,14 @@ def _(example):
     yield from matched["price_1"]
 
 
-@check("15", size=1)
+@check("15", size=5000)
 def _(example):
-    tables = [actor.weight.detach().numpy() for actor in example.actors]
-    assert np.abs(tables[0] - tables[1]).max() > 0.1, "each began at zero, and learned alone"
-    yield f"Price {price_of(tables, PLAIN)}, against a Nash price of 1.473"
+    assert example.pair.curve[-1, 0] == 5000
+    first, second = (example.pair.weights[f"{seat}/actor.1.weight"] for seat in (0, 1))
+    saved = example.reply.weights["0/actor.1.weight"]
+    assert np.abs(first - saved).max() < 0.2 < np.abs(second - saved).max(), "only one went on"
+    yield "Nash 1.473, monopoly 1.925"
+    yield diagnose(example.pair).summary["price"]
 
 
 @check("16", size=2)

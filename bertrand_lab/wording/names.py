@@ -16,6 +16,7 @@ AGENTS = {
     "dqn_torch": "DQN in PyTorch",
     "q_learning": "Q-learning",
     "ucb": "UCB bandit",
+    "ppo": "PPO",
     "sb3": "Stable-Baselines3",
 }
 SETTINGS = {
