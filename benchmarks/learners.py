@@ -1,16 +1,21 @@
-"""Microseconds per period of two tabular learners: ours, a user's, and those in plain Python."""
+"""Microseconds per period of tabular learners and of SB3, and seconds to examine two networks."""
 
 from one_core import race  # isort: skip
 
 import itertools
 import runpy
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
+from stable_baselines3 import PPO
 
-from agents import Agent, Learner, QLearning
-from bertrand_env import make_market
+from agents import Agent, Learner, QLearning, Seats
+from agents.sb3 import SB3
+from bertrand_env import make_market, market_for
+from bertrand_lab import examine
 
 market = make_market(order_book=False, price_grid="calvano")
 seeds, rng = itertools.count(1), np.random.default_rng(1)
@@ -79,3 +84,23 @@ contestants = {
 times = race(contestants, rounds=10)
 for name, micros in times.items():
     print(f"{name:28} {micros:7.3f} us a period {micros / times['Q-learning']:6.1f} x Q-learning")
+
+# PPO does least work a period among the usual algorithms, so our loop's share is largest with it.
+ppo = SB3(algorithms="ppo", observation="vector", actions="continuous", steps=4 * 2048)
+fine = market_for(ppo)
+
+
+def on_a_gymnasium_seat():
+    env = gym.make("BertrandOrderBookContinuous-v0", market=fine, opponent="match")
+    return PPO("MlpPolicy", env, gamma=0.95, device="cpu").learn(ppo.steps).num_timesteps
+
+
+contestants = {"alone": on_a_gymnasium_seat, "in our loop": whole_runs(Seats([ppo, "match"]), fine)}
+times = race(contestants, rounds=3)
+for name, micros in times.items():
+    print(f"SB3's PPO, {name:17} {micros:7.1f} us a period {micros / times['alone']:6.2f} x alone")
+
+pair = ppo.train(fine.with_mechanism(None), seed=1)
+began = time.process_time()
+examine(pair)
+print(f"Examining two 64 x 64 networks takes {time.process_time() - began:.1f} s")

@@ -1,13 +1,18 @@
-"""SB3's DQN against its PPO, one model a seller and both learning at once, as in the paper."""
+"""Two independent SACs set continuous prices, learning at once. Do they collude?"""
 
 import sys
 
-from bertrand_lab import Study, compare, run_study, write_report
+from agents.sb3 import SB3
+from bertrand_env import market_for
+from bertrand_lab import examine
 
 STEPS = int(sys.argv[1]) if len(sys.argv) > 1 else 20_000
 
-settings = {"agent": "sb3", "algorithms": ["dqn", "ppo"], "steps": STEPS}
-results = run_study(Study("DQN against PPO", seeds=2, settings=settings), "runs/sb3")
+# SAC implies continuous actions, and prices seen as a vector. Those need a fine grid of prices.
+small = {"batch_size": 64, "policy_kwargs": {"net_arch": [64, 64]}}
+sac = SB3(algorithms="sac", steps=STEPS, hyperparameters=small)
+market = market_for(sac, order_book=False)
 
-print(*compare(results).finding(), sep="\n")
-print("Report:", write_report(results, "runs/sb3/report.html"))
+policy = sac.train(market, seed=1)
+policy.save("runs/sacs.npz")
+print(examine("runs/sacs.npz"))  # one seed proves little; a study examines many

@@ -46,6 +46,8 @@ def test_the_commands_and_files_in_the_docs_parse():
     assert len([parse(command) for command in commands if command != ["--help"]]) > 10
     Path("study.toml").write_text(blocks(ROOT / "docs/studies.md", "toml")[0])
     assert len(load_study("study.toml").cells) == 6
+    Path("ppo.toml").write_text(blocks(ROOT / "README.md", "toml")[0])
+    assert {cell.market.n_sellers for cell in load_study("ppo.toml").cells} == {3}
     Path("log.csv").write_text(blocks(ROOT / "docs/formats.md", "text")[0])
     assert list(audit.read_transcripts("log.csv")) == ["north"]
 

@@ -87,10 +87,11 @@ def _(example):
     yield f"Price: {price_of([table_of(example.model)] * 2)}"
 
 
-@check("07", size=300)
+@check("07", size=110)
 def _(example):
-    assert example.results.policy("baseline", 1).run["settings"]["algorithms"] == ["dqn", "ppo"]
-    yield from mean_prices("runs/sb3", runs=4)
+    first, second = load_policy("runs/sacs.npz").network
+    assert first.graph != second.graph
+    yield f"{diagnose(example.policy).summary['long_run_price']:.2f}"[:-1]
 
 
 @check("08", size=1)
