@@ -16,7 +16,14 @@ from agents.adapt.model import (
     sample_observations,
 )
 from agents.adapt.normaliser import normaliser_of
-from agents.adapt.sb3_model import env_attribute, has_q_values, sb3_model, view_settings
+from agents.adapt.sb3_model import (
+    env_attribute,
+    has_q_values,
+    own_normaliser,
+    sb3_model,
+    sb3_weights,
+    view_settings,
+)
 from bertrand_env import InputError, Market, Policy, View
 from bertrand_env.market.keywords import market_for
 from bertrand_env.market.view import bind, check_size
@@ -69,7 +76,8 @@ def as_policy(
             has its environment needs none.
 
     Returns:
-        A policy with a table or a network for each seat.
+        A policy with a table or a network for each seat. It keeps the weights of an SB3 model
+        that has no normaliser, so that `start_from` can go on from them.
     """
     stochastic = check_bool("stochastic", stochastic)
     keywords = {} if observation == "onehot" else {"observation": observation}
@@ -78,14 +86,17 @@ def as_policy(
         market = _default_market(models, view, keywords)
     given = {"models": models, "view": view, "normaliser": normaliser}
     made: dict[tuple[int, View, int], SeatPolicy] = {}  # a model in several seats is asked once
-    seats = []
+    seats, weights = list[SeatPolicy](), {}
     for model, its_view, wrapper in zip(*_for_each_seat(given, market), strict=True):
         its_view = _view_of(model, its_view, keywords, market)
         key = (id(model), its_view, id(wrapper))
         if key not in made:
             made[key] = seat_policy(model, market, its_view, stochastic, wrapper)
+        is_sb3 = is_sb3_model(model) and hasattr(model.policy, "forward")
+        if is_sb3 and wrapper is None and own_normaliser(model, its_view, market) is None:
+            weights |= {f"{len(seats)}/{name}": a for name, a in sb3_weights(model).items()}
         seats.append(made[key])
-    return policy_of_seats(seats, market)
+    return policy_of_seats(seats, market, weights=weights)
 
 
 def _as_list(given: Any) -> list[Any]:

@@ -51,6 +51,11 @@ def has_q_values(model: "BaseAlgorithm") -> bool:
     return hasattr(model.policy, "q_net") or hasattr(model.policy, "quantile_net")
 
 
+def sb3_weights(model: "BaseAlgorithm") -> dict[str, np.ndarray]:
+    """Return the `state_dict` of the model's policy, as arrays."""
+    return {name: each.cpu().numpy().copy() for name, each in model.policy.state_dict().items()}
+
+
 def check_sb3(model: "BaseAlgorithm", view: View, market: Market) -> None:
     """Refuse a model that no policy can stand for. It need not be trained yet."""
     space, needed = model.observation_space, view.observation_space(market)
@@ -74,7 +79,7 @@ def check_sb3(model: "BaseAlgorithm", view: View, market: Market) -> None:
         )
 
 
-def _own_normaliser(model: "BaseAlgorithm", view: View, market: Market) -> Normaliser | None:
+def own_normaliser(model: "BaseAlgorithm", view: View, market: Market) -> Normaliser | None:
     """Find the normaliser around the model's environment, and refuse if it has been lost."""
     if (wrapper := model.get_vec_normalize_env()) is not None:
         return normaliser_of(wrapper)
@@ -120,7 +125,7 @@ def sb3_model(model: "BaseAlgorithm", view: View, market: Market, normaliser: An
         return _output(policy, observations), ()
 
     statistics = (
-        _own_normaliser(model, view, market) if normaliser is None else normaliser_of(normaliser)
+        own_normaliser(model, view, market) if normaliser is None else normaliser_of(normaliser)
     )
     draws = hasattr(policy, "get_distribution") or hasattr(_actor(policy), "action_dist")
     actor = Actor(policy, step, statistics, squashed=draws and policy.squash_output)

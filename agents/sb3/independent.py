@@ -15,7 +15,7 @@ import gymnasium
 import numpy as np
 
 from agents.adapt.policy import seat_policy
-from agents.adapt.sb3_model import check_sb3, has_q_values
+from agents.adapt.sb3_model import check_sb3, has_q_values, sb3_weights
 from agents.agent import Agent, Transition
 from agents.extras import require
 from agents.learner import Learner
@@ -176,8 +176,7 @@ class SB3Agent(Agent):
 
     def weights(self) -> dict[str, np.ndarray]:
         """Return the `state_dict` of the model's policy, as arrays."""
-        tensors = self.model.policy.state_dict()
-        return {name: tensor.cpu().numpy().copy() for name, tensor in tensors.items()}
+        return sb3_weights(self.model)
 
     def close(self) -> None:
         """End the model's training loop, and wait for its thread."""

@@ -1,13 +1,16 @@
 """Learners with vectors and continuous actions: a user's own, and any of SB3's."""
 
+import copy
 import dataclasses
 
+import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from stable_baselines3 import SAC
 from stable_baselines3.common.callbacks import BaseCallback
 
-from agents import Agent, Learner, Seats
+from agents import Agent, Learner, Seats, as_policy
 from agents.sb3 import SB3
 from bertrand_env import InputError, Market, load_policy, make_market, market_for
 from bertrand_env.sellers import Hold, Seller
@@ -107,6 +110,29 @@ def test_unlike_algorithms_learn_together_and_go_on_from_their_file(names, tmp_p
         assert any((fresh.weights[name] != trained.weights[name]).any() for name in own)
 
 
+def test_a_model_that_was_trained_alone_goes_on_in_a_pair():
+    env = gym.make("BertrandOrderBookContinuous-v0", opponent="random", order_book=False)
+    model = SAC("MlpPolicy", env, seed=1, **copy.deepcopy(TINY), **SMALL["sac"]).learn(25)
+    alone = as_policy(model)
+    pair = small("sac", steps=1).train(alone.market, seed=1, start_from=alone)
+    seen = np.float32([[0.5, -0.5]])
+    mean = pair.network[1].run(seen, np.zeros((1, 0))).first
+    assert np.tanh(mean) == pytest.approx(model.predict(seen, deterministic=True)[0], abs=1e-6)
+
+
+def test_a_network_holds_a_fixed_seat_and_is_stored_whole(tmp_path):
+    matcher = torch.nn.Linear(2, 1, bias=False)
+    matcher.weight.data = torch.tensor([[0.0, 1.0]])
+    rival = as_policy(matcher, observation="vector", actions="continuous").seller(1)
+    learner = recording(0.5, [])
+    Seats([learner, rival]).train(market_for(learner, order_book=False), seed=1).save(
+        tmp_path / "run.npz"
+    )
+    stored = load_policy(tmp_path / "run.npz")
+    assert stored.network[1].graph == rival.network.graph
+    assert reply(stored.seller(1), stored.market, held=0) == 1.0
+
+
 class LowOrHigh(Seller):
     """Holds the lowest or the highest price for a whole episode."""
 
@@ -183,6 +209,7 @@ def test_wrong_hyperparameters_are_refused_before_any_run(params):
         Study(settings={"agent": "sb3", "algorithms": "sac", "hyperparameters": params})
 
 
+@pytest.mark.slow
 def test_three_ppos_with_a_memory_of_four_train_from_the_command_line(cli, tmp_path):
     flags = "--agent sb3 --algorithms ppo --observation vector --memory 4 --costs 1 1 1 --steps 20"
     params = '{"n_steps": 10, "batch_size": 10}'
