@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 SHOWN_PERIODS = 12
 LOWER_BOUND = "The best response cannot be solved here; the best deviation gain is a lower bound."
+NEEDS_TABLES = "Cut advantage and greedy cut share are skipped: they need tables of relative moves."
 
 
 def _cycle_in_words(cycle: list[list[float]]) -> str:
@@ -91,6 +92,7 @@ class Diagnose(Command):
             _with_meanings(pd.DataFrame(measures, columns=["measure", "value"])),
             f"Cycle: {_cycle_in_words(found.cycle.prices.tolist())}",
             *([LOWER_BOUND] if math.isnan(found.summary["best_response_gain"]) else []),
+            *([NEEDS_TABLES] if math.isnan(found.summary["greedy_cut_share"]) else []),
             *policy_lines,
             *(table[["state", "words", "move", "status"]] for table in maps.values()),
         )

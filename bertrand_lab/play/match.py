@@ -98,8 +98,9 @@ class StudentGame:
         self.rows.append(row)
 
     def _what_the_rival_sees(self) -> dict[str, Any]:
-        table, game = self.rival.traits.table, self._game
-        view, market = table.view if table else View(), self.market
+        traits, game, market = self.rival.traits, self._game, self.market
+        table = traits.table
+        view = (table or traits.network).view if table or traits.network else View()
         state = observe(view_rules(view, market), game.history, RIVAL, game.holder, game.period)
         values = table.values[state].tolist() if table and table.values is not None else []
         q = [
