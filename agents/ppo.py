@@ -75,7 +75,7 @@ class PPO(Learner):
 
     @property
     def view(self) -> View:
-        """Its view, with ids in place of one-hot vectors, which give the same network slowly."""
+        """Its view, with ids in place of one-hot vectors: the network is the same, and faster."""
         view = super().view
         return replace(view, observation="index") if view.observation == "onehot" else view
 
@@ -139,7 +139,8 @@ class PPO(Learner):
                 if progress:
                     progress(min(played, self.steps))
 
-        results, arrays = {seat: rival.result() for seat, rival in others.items()}, {}
+        results = {seat: rival.result() for seat, rival in others.items()}
+        arrays: dict[str, np.ndarray] = {}
         for seat in seats:
             own = {name: each.cpu() for name, each in networks.weights_of(seat).items()}
             results[seat] = seat_policy(actor_module(self, own), market, self.view, stochastic=True)
@@ -173,7 +174,7 @@ class Networks:
         self.weights = {name: w.to(ppo.device).requires_grad_() for name, w in weights.items()}
 
     def weights_of(self, seat: int) -> dict[str, Tensor]:
-        """Return one seat's part of the weights, which is no copy."""
+        """Return one seat's part of the weights, as views of the stacked tensors."""
         return {name: each.detach()[self.seats.index(seat)] for name, each in self.weights.items()}
 
     def load(self, seat: int, saved: Mapping[str, np.ndarray]) -> None:
@@ -183,7 +184,7 @@ class Networks:
             own.copy_(own.new_tensor(saved[name]))
 
     def forward(self, network: str, observations: Tensor) -> Tensor:
-        """Return the "actor"'s logits or mean action, or the "critic"'s value, for each sample."""
+        """Run "actor", for logits or a mean action, or "critic", for a value, on each sample."""
         has_ids = not observations.is_floating_point()
         weight, bias = self.weights[f"{network}.0.weight"], self.weights[f"{network}.0.bias"]
         if has_ids:  # each state is evaluated once, and its one-hot vector picks a column
@@ -404,7 +405,7 @@ def sum_for_curve(outcomes: Outcomes, losses: list[float]) -> np.ndarray:
 
 
 def actor_module(ppo: PPO, weights: Mapping[str, Tensor]) -> nn.Module:
-    """Return one seller's actor as a plain module, from a batch of observations to its actions."""
+    """Return one seller's actor as a plain module, from observations to a distribution."""
     import torch
 
     class Actor(torch.nn.Module):
