@@ -164,7 +164,8 @@ class Batch:
         self, market: Market, size: int, expected: bool = False, with_surplus: bool = True
     ) -> None:
         self.market, self.size, self._ledger = market, size, (expected, with_surplus)
-        self.version = tuple(map(version_of, compiled_parts(market.mechanism)))
+        functions: tuple[Any, ...] = compiled_parts(market.mechanism)
+        self.version = tuple(map(version_of, functions))
         self.histories = np.zeros((size, HISTORY, market.n_sellers), np.int64)
         self.memory = np.zeros((size, market.mechanism.memory_size()), np.int64)
         self._advance_all: Callable[..., None] | None = None

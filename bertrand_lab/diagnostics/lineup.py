@@ -113,12 +113,14 @@ class Lineup:
             raise InputError(f"the market has {market.n_sellers} seats; got {len(sources)} sellers")
         self.market: Market = market
         self.seed: int = seed or _own_seed(self.policy)
-        self.sellers = [make_seller(each, market, seat) for seat, each in enumerate(sources)]
+        self.sellers: list[Seller] = [
+            make_seller(each, market, seat) for seat, each in enumerate(sources)
+        ]
         self.seats = range(market.n_sellers)
         self.prices = np.array(market.prices)
         self.is_plain = type(market.mechanism) is Mechanism
         clocks = [seller.traits.clock for seller in self.sellers]
-        self.round_length = math.lcm(market.round_length, *clocks)
+        self.round_length: int = math.lcm(market.round_length, *clocks)
 
     @property
     def algorithms(self) -> list[RealPriceSeller]:

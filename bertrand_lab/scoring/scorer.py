@@ -76,7 +76,7 @@ def bootstrap(scores: np.ndarray, families: list[list[int]], seed: int) -> np.nd
 def _find_limits(runs: list[Run], paper: Market, known: int) -> list[str]:
     """Return the caveats that apply to these runs."""
     own = runs[0].self_play.market
-    same_game = (own.nash.prices, own.timing) == (paper.nash.prices, paper.timing)
+    same_game = own.nash.prices == paper.nash.prices and not own.stage.takes_turns
     applies = {
         TOO_FEW_RUNS: len(runs) < FEW_RUNS and bool(runs[0].scored[0].traits.trained_in),
         OTHER_GRID: own.prices != paper.prices,
