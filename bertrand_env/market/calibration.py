@@ -1,21 +1,25 @@
 """A logit market that fits observed prices and market shares."""
 
 import math
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from bertrand_env.market.demand import Logit
-from bertrand_env.market.keywords import make_market
+from bertrand_env.market.keywords import changed_market, make_market
 from bertrand_env.market.market import MAX_SELLERS, Market
 from bertrand_env.rules.stage import Stage
-from bertrand_env.settings import InputError, check_float, one_of, one_or_many
+from bertrand_env.settings import InputError, MarketWarning, check_float, one_of, one_or_many
 
 FITTED = ("demand", "qualities", "outside_quality", "mu")
 GRID_SETTINGS = {"n_prices", "price_grid", "price_list", "tick"}
 MOST_PRICES = 20_000
+ELASTICITY_TOLERANCE = 0.05
+ROUNDED_INPUTS = 0.02
+"""Rounded data can put a price this share of the price gap past the fitted monopoly price."""
 
 
 @dataclass(frozen=True)
@@ -25,10 +29,12 @@ class Calibration:
     Attributes:
         market: The market, whose demand gives the observed shares at the observed prices.
         assumptions: One sentence for each thing that the data could not tell.
+        warnings: One for each sign that the fit is wrong.
     """
 
     market: Market
     assumptions: tuple[str, ...]
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __str__(self) -> str:
         market = self.market
@@ -44,7 +50,7 @@ def calibrate(
     prices: Sequence[float],
     shares: Sequence[float],
     costs: Sequence[float] | float | None = None,
-    elasticity: float | None = None,
+    elasticity: Sequence[float] | float | None = None,
     **settings: Any,
 ) -> Calibration:
     """Build a logit market in which the observed prices give the observed shares.
@@ -60,7 +66,7 @@ def calibrate(
             buyers take none of these sellers.
         costs: Marginal costs: one for all sellers, or one each.
         elasticity: By how many percent a seller's sales fall when it alone raises its price by
-            1%, as a mean over the sellers. Its sign is ignored.
+            1%, as a mean over the sellers or for each. Its sign is ignored.
         **settings: Any other keyword of `make_market`. By default there is no mechanism, and
             prices go in cents from the lowest cost to well above the monopoly price.
 
@@ -86,14 +92,55 @@ def calibrate(
     if not settings.keys() & {"mechanism", "order_book"}:
         fitted["mechanism"] = "none"
     if "price_list" not in settings:
-        monopoly = Logit().monopoly_prices(Stage((), cost.tolist(), qualities.tolist(), 0.0, mu))
-        fitted |= _price_range(cost.min(), max(*monopoly, *observed), settings)
+        highest = Logit().monopoly_prices(Stage((), cost.tolist(), qualities.tolist(), 0.0, mu))
+        fitted |= _price_range(cost.min(), max(*highest, *observed), settings)
     market = make_market(**fitted | settings)
     grid = (
         f"Sellers choose among {market.n_prices:,} prices from {market.prices[0]:g} to "
         f"{market.prices[-1]:g}, and their costs are the same for every unit."
     )
-    return Calibration(market, (*assumptions, *assumed, grid))
+    doubts = []
+    nash, monopoly = np.array(market.nash.prices), np.array(market.monopoly.prices)
+    if (observed - monopoly > ROUNDED_INPUTS * np.abs(monopoly - nash)).any():
+        doubts.append(
+            f"An observed price ({_listed(observed)}) is above the fitted monopoly price "
+            f"({_listed(monopoly)}), which not even a cartel would charge. The "
+            "elasticity or the share who buy nothing may be too high, or the costs too low."
+        )
+        warnings.warn(doubts[0], MarketWarning, stacklevel=2)
+    return Calibration(market, (*assumptions, *assumed, grid), warnings=tuple(doubts))
+
+
+def assumptions_of(market: Market, prices: Sequence[float]) -> dict[str, float]:
+    """Return the mean cost; and under logit demand, the elasticity and who buys nothing there."""
+    assumed, shares = {"cost": float(np.mean(market.costs))}, market.spot(prices).quantities
+    if market.demand.name != Logit.name:
+        return assumed
+    elasticity = float(np.mean(np.array(prices) * (1 - np.array(shares)))) / market.mu
+    return assumed | {"elasticity": elasticity, "no_purchase": 1 - sum(shares)}
+
+
+def refitted(market: Market, prices: Sequence[float], changes: dict[str, float]) -> Market:
+    """Return the market in which some of `assumptions_of` differ at these prices.
+
+    A grid in ticks is widened to reach the new costs and monopoly prices.
+    """
+    before = assumptions_of(market, prices)
+    after, settings = before | changes, dict[str, Any]()
+    settings["costs"] = (np.array(market.costs) + after["cost"] - before["cost"]).clip(0).tolist()
+    with warnings.catch_warnings(action="ignore", category=MarketWarning):
+        if changes.keys() - {"cost"}:
+            shares = np.array(market.spot(prices).quantities)
+            shares *= (1 - after["no_purchase"]) / shares.sum()
+            fit = calibrate(prices, shares.tolist(), 0.0, after["elasticity"]).market
+            settings |= {"qualities": fit.qualities, "mu": fit.mu, "outside_quality": 0.0}
+        changed = changed_market(market, settings)
+        if not market.tick:
+            return changed
+        grid = _price_range(min(changed.costs), max(changed.monopoly.prices), {"tick": market.tick})
+        settings["min_price"] = min(grid["min_price"], market.min_price)
+        settings["max_price"] = max(grid["max_price"], market.max_price)
+        return changed_market(market, settings)
 
 
 def _listed(values: Sequence[float] | np.ndarray) -> str:
@@ -121,6 +168,23 @@ def _checked_shares(prices: np.ndarray, shares: Any) -> np.ndarray:
     return share
 
 
+def _mean_elasticity(scales: np.ndarray, elasticity: Any) -> float:
+    """The mean of the elasticities given. Under logit demand they are `scales`, divided by mu."""
+    given = [abs(check_float("elasticity", e)) for e in one_or_many("elasticity", elasticity)]
+    sizes = np.array([check_float("the size of elasticity", size, 1e-6, 1e6) for size in given])
+    if len(sizes) not in (1, len(scales)):
+        raise InputError(f"give one elasticity, or one for each of the {len(scales)} sellers")
+    fitted = sizes.mean() * scales / scales.mean()
+    if len(sizes) > 1 and np.abs(fitted / sizes - 1).max() > ELASTICITY_TOLERANCE:
+        raise InputError(
+            f"logit demand cannot fit the elasticities {_listed(sizes)}. It has one mu for all "
+            "sellers, so each elasticity is price x (1 - share) / mu, and at this mean they would "
+            f"be {_listed(fitted.round(2))}. Give the mean, {sizes.mean():.3g}, and examine with "
+            f"an elasticity range of {sizes.min():g} to {sizes.max():g}; or register a demand"
+        )
+    return float(sizes.mean())
+
+
 def _costs_and_mu(
     prices: np.ndarray, shares: np.ndarray, costs: Any, elasticity: Any
 ) -> tuple[np.ndarray, float, list[str]]:
@@ -132,12 +196,8 @@ def _costs_and_mu(
     )
     if costs is None and elasticity is None:
         raise InputError("prices and shares cannot tell a margin; also give costs or an elasticity")
-    if isinstance(elasticity, list | tuple | np.ndarray):
-        raise InputError("a logit market has room for one elasticity; give the sellers' mean")
     if elasticity is not None:
-        size = check_float(
-            "the size of elasticity", abs(check_float("elasticity", elasticity)), 1e-6, 1e6
-        )
+        size = _mean_elasticity(prices * (1 - shares), elasticity)
         mu = float(np.mean(prices * (1 - shares))) / size
     if costs is None:
         implied = prices - mu / (1 - shares)

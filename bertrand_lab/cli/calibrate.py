@@ -28,11 +28,11 @@ class Calibrate(Command):
     """Each seller's share of all potential buyers. They sum to less than 1."""
     costs: tuple[float, ...] = ()
     """The cost of one unit, for all sellers or for each. Give this, the elasticity, or both."""
-    elasticity: float | None = None
-    """By how many percent a seller's sales fall when it alone raises its price by 1%."""
+    elasticity: tuple[float, ...] = ()
+    """The percent by which a seller's sales fall if it alone adds 1% to its price: one, or each."""
 
     def run(self) -> None:
-        fitted = calibrate(self.prices, self.shares, self.costs or None, self.elasticity)
+        fitted = calibrate(self.prices, self.shares, self.costs or None, self.elasticity or None)
         market, flags = fitted.market, as_flags(fitted.market)
         data = {
             "settings": {name: getattr(market, name) for name in FITTED},
@@ -40,5 +40,6 @@ class Calibrate(Command):
             "nash": market.nash.prices,
             "monopoly": market.monopoly.prices,
             "assumptions": fitted.assumptions,
+            "warnings": fitted.warnings,
         }
         self.show(data, *str(fitted).splitlines(), "", "Give other commands these flags:", flags)

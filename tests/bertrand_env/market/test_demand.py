@@ -239,3 +239,32 @@ def test_the_flags_that_calibrate_prints_rebuild_its_market(cli):
     market = market_with(parse(["play", *printed.splitlines()[-1].split()]).market)
     assert (status, market.tick) == (0, 0.01)
     assert market.spot([24.9, 22.5]).quantities == pytest.approx([0.3, 0.4], abs=1e-5)
+
+
+def test_an_observed_price_above_the_fitted_monopoly_price_gets_a_warning():
+    with pytest.warns(MarketWarning, match="above the fitted monopoly price"):
+        fitted = calibrate((24.9, 24.9), (0.35, 0.35), costs=14, elasticity=8)
+    assert (fitted.market.monopoly.prices[0] < 24.9, len(fitted.warnings)) == (True, 1)
+    assert calibrate((24.9, 24.9), (0.35, 0.35), costs=14, elasticity=4).warnings == ()
+
+
+def test_each_sellers_elasticity_is_taken_if_logit_demand_can_fit_them():
+    prices, shares = (20, 25, 30), (0.3, 0.2, 0.1)
+    assert calibrate(prices, shares, 10, (3.5, 5, 6.75)).market.mu == pytest.approx(4)
+    with pytest.raises(InputError, match=r"they would be 3\.44, 4\.92, 6\.64"):
+        calibrate(prices, shares, 10, (5, 5, 5))
+
+
+@pytest.mark.parametrize("name", ["elasticity", "cost", "no_purchase"])
+def test_a_refitted_market_changes_one_assumption_and_keeps_the_others(name):
+    from bertrand_env.market.calibration import assumptions_of, refitted
+
+    market = calibrate((24.9, 22.5), (0.3, 0.4), costs=14, elasticity=4).market
+    assumed = {"elasticity": 4, "cost": 14, "no_purchase": 0.3}
+    changed = refitted(market, (24.9, 22.5), {name: 0.5 * assumed[name]})
+    assert assumptions_of(changed, (24.9, 22.5)) == pytest.approx(
+        assumed | {name: assumed[name] / 2}
+    )
+    assert (
+        changed.prices[0] <= min(changed.costs) < max(changed.monopoly.prices) < changed.prices[-1]
+    )
