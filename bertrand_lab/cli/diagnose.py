@@ -1,6 +1,7 @@
 """The command `bertrand diagnose`."""
 
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,8 +17,18 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from bertrand_lab import Results
+    from bertrand_lab.report.document import Section
 
 SHOWN_PERIODS = 12
+QUESTIONS = {
+    "Where do prices go, and who gains?": "price|profit|consumer|long_run|cycle",
+    "Do they depend on the start, or on the rival?": "neutral_start|high_start|cross_play",
+    "How do sellers answer a cut or a rise?": "held_|answer_to",
+    "Would a forced cut pay?": "period0|continuation|net_deviation|cut_advantage|greedy_cut",
+    "Is it an equilibrium?": "best_",
+    "Is the mechanism used?": "book_active|took_up|take_up",
+}
+"""Each question, and how the names of the measures that answer it begin."""
 LOWER_BOUND = "The best response cannot be solved here; the best deviation gain is a lower bound."
 NEEDS_TABLES = "Cut advantage and greedy cut share are skipped: they need tables of relative moves."
 
@@ -29,12 +40,19 @@ def _cycle_in_words(cycle: list[list[float]]) -> str:
     return " -> ".join(periods) or "none"
 
 
-def _with_meanings(table: "pd.DataFrame") -> "pd.DataFrame":
-    """A table with a row for each `measure`, and what that means in a last column."""
+def _by_question(table: "pd.DataFrame") -> list["Section"]:
+    """Split a table that has a row for each `measure` by the question that each answers."""
+    from bertrand_lab.report.document import Section
     from bertrand_lab.report.terms import measure_named
 
     keys = table["measure"].str.replace(" ", "_")
-    return table.assign(meaning=[measure_named(key).meaning for key in keys])
+    table = table.assign(meaning=[measure_named(key).meaning for key in keys])
+    first_question = next(iter(QUESTIONS))
+    asked = [
+        next((q for q in QUESTIONS if re.match(QUESTIONS[q], k)), first_question) for k in keys
+    ]
+    parts = {question: table[[each == question for each in asked]] for question in QUESTIONS}
+    return [Section(title, tables={title: part}) for title, part in parts.items() if len(part)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,10 +105,12 @@ class Diagnose(Command):
             policy_lines += [name, *(f"  {line}" for line in lines)]
         self.show(
             data,
-            f"Mechanism: {market.mechanism.name}. Nash price {market.nash.realized_price:.4f}, "
-            f"monopoly price {market.monopoly.realized_price:.4f}.",
-            _with_meanings(pd.DataFrame(measures, columns=["measure", "value"])),
+            f"In the long run buyers pay {found.summary['long_run_price']:.4f}. Nash price "
+            f"{market.nash.realized_price:.4f}, monopoly price "
+            f"{market.monopoly.realized_price:.4f}. Mechanism: {market.mechanism.name}.",
             f"Cycle: {_cycle_in_words(found.cycle.prices.tolist())}",
+            "",
+            *_by_question(pd.DataFrame(measures, columns=["measure", "value"])),
             *([LOWER_BOUND] if math.isnan(found.summary["best_response_gain"]) else []),
             *([NEEDS_TABLES] if math.isnan(found.summary["greedy_cut_share"]) else []),
             *policy_lines,
@@ -117,7 +137,8 @@ class Diagnose(Command):
         self.show(
             data | {"convergence": vars(convergence)},
             f"{results.name}: means over seeds",
-            _with_meanings(means),
+            "",
+            *_by_question(means),
             *(
                 part
                 for cell, table in channels.items()
