@@ -102,6 +102,8 @@ class Program(RealPriceSeller):
             "draw": past.rng.random(),
             "memory": past.memory,
         }
+        if past.time:
+            request["time"] = past.time.strftime("%Y-%m-%dT%H:%M:%SZ")
         fault = functools.partial(SellerError, self.name, period=past.period)
         line = self._connection.exchange(json.dumps(request).encode() + b"\n", self.timeout, fault)
         first, *extra = line.split(b"\n", 2)[:2]

@@ -1,9 +1,11 @@
 """Sellers that think in money, not in grid indices: what they know, and how a price is posted."""
 
 import copy
+import datetime as dt
 import functools
 import math
 import numbers
+import operator
 import reprlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -17,7 +19,10 @@ from bertrand_env.market.market import Market
 from bertrand_env.rules.arrays import History
 from bertrand_env.sellers.base import Seller, Traits, parts_of
 from bertrand_env.settings import InputError, check_float
+from bertrand_env.usercode.clock import Clock
 
+LARGEST_STEP = 2
+"""A price that is more than this many times the last is no step of a climb."""
 TIMEOUT = 10.0
 """Seconds that an algorithm may take over one price, unless it is given another limit."""
 
@@ -59,6 +64,7 @@ class Past:
         profits: What it earned in each period.
         memory: Whatever it wants to keep; empty at each start.
         period: How many periods have been played since the start.
+        time: When this period begins, in UTC; None unless the length of a period was given.
     """
 
     cost: float
@@ -69,6 +75,7 @@ class Past:
     profits: list[float] = field(default_factory=list)
     memory: dict[Any, Any] = field(default_factory=dict)
     period: int = 0
+    time: dt.datetime | None = field(default=None, kw_only=True)
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Past":
         """Past periods never change, so copies share them, and a long past is quick to copy."""
@@ -87,10 +94,14 @@ class Rounding:
     Attributes:
         largest: The furthest that a price inside the grid's range was moved.
         outside: How many prices lay beyond an end of the grid, and were posted at that end.
+        allows_runaways: Whether prices that climb far past the top are posted there, not refused.
+        ran_away: Whether rising prices have climbed past the top.
     """
 
     largest: float = 0.0
     outside: int = 0
+    allows_runaways: bool = False
+    ran_away: bool = False
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Rounding":
         return self
@@ -113,7 +124,7 @@ class RealPriceSeller(Seller):
     def __init__(self, name: str, timeout: float = TIMEOUT) -> None:
         self.name = name
         self.timeout = check_float("timeout", timeout, 0.001, 1e6)
-        self.rounding = Rounding()
+        self.rounding, self.clock = Rounding(), Clock()
 
     def ask(self, past: Past) -> object:
         """The algorithm's answer, not yet checked."""
@@ -136,7 +147,7 @@ class RealPriceSeller(Seller):
         """
         super().reset(market, seat, rng)
         self._past = Past(market.costs[seat], np.random.default_rng(rng.integers(2**63)))
-        self._period = 0
+        self._period, self._last_price = 0, math.inf
         self._sale: tuple[float, float] | None = None
 
     def record_sales(self, quantity: float, profit: float) -> None:
@@ -147,10 +158,17 @@ class RealPriceSeller(Seller):
         """Bring the past up to date, ask the algorithm, and put its price on the grid."""
         for posted in history[-1:] if self._period else history:
             self._record(posted)
-        self._past.period = self._period
+        self._past.period, self._past.time = self._period, self.clock.time_of(self._period)
         index = self._index_of(self.ask(self._past))
         self._period += 1
         return index
+
+    def skip(self, periods: int, cycle_length: int) -> None:
+        """Go on as if the last `cycle_length` periods had repeated for so many more."""
+        past = self._past
+        for record in (past.own, past.rivals, past.quantities, past.profits):
+            record.extend(record[-cycle_length:] * (periods // cycle_length))
+        self._period += periods
 
     def _record(self, posted: Sequence[int]) -> None:
         """Add a period to the past. One that was never traded gets the spot market's sales."""
@@ -168,15 +186,25 @@ class RealPriceSeller(Seller):
 
     def _index_of(self, answer: object) -> int:
         price, grid = _as_float(answer), self.market.prices
+        has_risen, self._last_price = price > self._last_price, price
         if grid[0] <= price <= grid[-1]:
             index = nearest_index(grid, price)
             self.rounding.largest = max(self.rounding.largest, abs(price - grid[index]))
             return index
-        self._check_off_grid(answer)
+        if not (price > grid[-1] and self._runs_away(price, has_risen)):
+            self._check_off_grid(answer)
         index = 0 if price < grid[0] else len(grid) - 1
         if not math.isclose(price, grid[index], abs_tol=1e-9 * grid[-1]):
             self.rounding.outside += 1
         return index
+
+    def _runs_away(self, price: float, has_risen: bool) -> bool:
+        """Whether a price above the grid is, or may be, one more step of a climb."""
+        past, record = self._past, self.rounding
+        before, last = ([past.own[t], *past.rivals[t]] for t in (-2, -1))
+        is_a_step = price <= LARGEST_STEP * max(last)
+        record.ran_away |= is_a_step and has_risen and any(map(operator.gt, last, before))
+        return record.allows_runaways and (record.ran_away or (is_a_step and not self._period))
 
     def _check_off_grid(self, answer: object) -> None:
         """A price a little off the grid is an overshoot; one far off is a mistake of units."""
