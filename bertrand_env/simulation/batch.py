@@ -163,9 +163,10 @@ class Batch:
     def __init__(
         self, market: Market, size: int, expected: bool = False, with_surplus: bool = True
     ) -> None:
-        self.market, self.size, self._ledger = market, size, (expected, with_surplus)
         functions: tuple[Any, ...] = compiled_parts(market.mechanism)
         self.version = tuple(map(version_of, functions))
+        self.market, self.size = market, size
+        self._expected, self._with_surplus = expected, with_surplus
         self.histories = np.zeros((size, HISTORY, market.n_sellers), np.int64)
         self.memory = np.zeros((size, market.mechanism.memory_size()), np.int64)
         self._advance_all: Callable[..., None] | None = None
@@ -183,9 +184,9 @@ class Batch:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_advance_all": None}
 
-    def copies(self, markets: np.ndarray) -> "Batch":
+    def copies(self, markets: np.ndarray, expected: bool = False) -> "Batch":
         """Return a new batch with a copy of each of these markets, as it stands now."""
-        twin = Batch(self.market, len(markets), *self._ledger)
+        twin = Batch(self.market, len(markets), expected or self._expected, self._with_surplus)
         twin.histories[:], twin.memory[:] = self.histories[markets], self.memory[markets]
         twin.periods[:] = self.periods[markets]
         return twin

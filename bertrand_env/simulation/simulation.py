@@ -3,7 +3,6 @@
 import copy
 import functools
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,7 +22,7 @@ from bertrand_env.simulation.batch import (
     empty_outcomes,
     settle,
 )
-from bertrand_env.usercode.copying import deep_copy
+from bertrand_env.usercode.copying import deep_copy, reseed
 from bertrand_env.usercode.time_limit import watched
 
 FREE = -1
@@ -113,13 +112,14 @@ class BatchSeller:
         """
         twin = copy.copy(self)
         twin.batch, twin._rng, twin._memories, twin.clones = batch, rng, self._memories[markets], []
+        if self.traits.network:
+            twin._network = copy.copy(self._network)
+            twin._network.rng = rng
         for place, m in enumerate(markets if self.clones else ()):
             copies = {id(self._rng): rng}
             twin.clones.append(deep_copy(self.clones[m], shared_models(self.clones[m]), copies))
-            for own in copies.values() if salts else ():
-                if isinstance(own, np.random.Generator) and own is not rng:
-                    bits: Any = own.bit_generator
-                    bits.state = type(bits)([bits.random_raw(), salts[place]]).state
+            if salts:
+                reseed([own for own in copies.values() if own is not rng], salts[place])
         return twin
 
 
@@ -175,6 +175,11 @@ class Simulation:
         self._sellers = [BatchSeller(seller, self.batch, seat) for seat, seller in sellers.items()]
         valued_apart = expected and hears and len(market.demand_shocks) > 1
         self._expected = Batch(market, size, expected=True) if valued_apart else None
+
+    @property
+    def clones(self) -> list[Seller]:
+        """The sellers that play in Python: one for each market, in each of their seats."""
+        return [clone for seller in self._sellers for clone in seller.clones]
 
     def restart(self, which: np.ndarray, histories: ArrayLike, first_period: ArrayLike = 0) -> None:
         """Open a new episode in the markets numbered `which`, and reset their sellers."""
@@ -245,5 +250,4 @@ class Simulation:
             twin._sellers = [each.fork(twin.batch, markets, rng, salts) for each in self._sellers]
         except (TypeError, RuntimeError, ValueError):  # such as a file that it opened in reset
             return None
-        clones = [clone for seller in twin._sellers for clone in seller.clones]
-        return twin if all(clone.traits.forks for clone in clones) else None
+        return twin if all(clone.traits.forks for clone in twin.clones) else None

@@ -30,6 +30,14 @@ def deep_copy(value: _T, shared: Iterable[object] = (), memo: dict[int, Any] | N
         return copy.deepcopy(value, memo)
 
 
+def reseed(copies: Iterable[object], salt: int) -> None:
+    """Set each generator among `copies` on a new course, decided by its state and `salt`."""
+    for generator in copies:
+        if isinstance(generator, np.random.Generator):
+            bits: Any = generator.bit_generator
+            bits.state = type(bits)([bits.random_raw(), salt]).state
+
+
 def _detaching_tensors() -> contextlib.AbstractContextManager[object]:
     """Let torch copy a computed tensor, such as a model's last output, without its graph."""
     return _detaching_mode()() if sys.modules.get("torch") else contextlib.nullcontext()
