@@ -1,9 +1,10 @@
 """The command `bertrand examine`."""
 
 import contextlib
+import shlex
 import sys
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import tyro
@@ -19,6 +20,9 @@ from bertrand_lab.cli.flags import MarketFlags, given
 from bertrand_lab.cli.output import Command, duration, note
 
 SECONDS_BETWEEN_NOTES = 5.0
+PASSED_ON = ("seed", "discount", "periods", "max_calls", "timeout", "period_length", "learning")
+PASSED_ON += ("elasticity_range", "cost_range", "no_purchase_range", "discount_range")
+PASSED_ON += ("observed_prices",)
 
 
 class _ProgressNotes:
@@ -70,6 +74,20 @@ class Examine(Command):
     """The seconds that it may take over one price; by default 10."""
     seed: int = 0
     """For all random draws; 0 stands for a policy's own seed."""
+    period_length: str | None = None
+    """The time between two prices, such as 15min or 1h, for a simulated clock."""
+    learning: bool = False
+    """Let the learners of a policy file go on learning while they are examined."""
+    elasticity_range: tuple[float, float] | None = None
+    """Also try elasticities in this range, and say where the answers flip."""
+    cost_range: tuple[float, float] | None = None
+    """The same for the sellers' mean cost."""
+    no_purchase_range: tuple[float, float] | None = None
+    """The same for the share of potential buyers who buy nothing."""
+    discount_range: tuple[float, float] | None = None
+    """The same for the discount."""
+    observed_prices: tuple[float, ...] | None = None
+    """Each seller's price at which those ranges apply; by default the price that it reaches."""
     study: str | None = None
     """Which study, if the folder holds several; by default the last one run."""
     market: MarketFlags
@@ -90,13 +108,12 @@ class Examine(Command):
                 source,
                 self._market([source, *rivals]),
                 rivals or None,
-                seed=self.seed,
-                discount=self.discount,
-                periods=self.periods,
-                max_calls=self.max_calls,
-                timeout=self.timeout,
+                **{name: getattr(self, name) for name in PASSED_ON},
                 on_progress=_ProgressNotes(self.max_calls),
             )
+        if self.plugin and getattr(found, "command", None):
+            plugins = shlex.join(word for file in self.plugin for word in ("--plugin", file))
+            found = replace(found, command=f"{found.command} {plugins}")
         self.show(found.as_dict(), *str(found).split("\n"))
         if self.report:
             from bertrand_lab import write_examination

@@ -1,6 +1,7 @@
 """Is it an equilibrium? The most that a seller can earn against its rivals, solved exactly."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from bertrand_lab.diagnostics.experiment import Experiment
 from bertrand_lab.diagnostics.lineup import DISCOUNT, Lineup, Sellers, as_lineup, discounted
 
 NEGLIGIBLE_WEIGHT = 1e-12
+WORTHWHILE = 0.01
+"""A deviation pays if it earns over this share more than the seller's own rule."""
 
 
 class Response(NamedTuple):
@@ -26,6 +29,8 @@ class Response(NamedTuple):
         posted: Everyone's price indices under the best reply, with axes period and seller.
         exact: False if the reply was only searched for, so that `best_value` is a lower bound.
         method: How the reply plays, or how it was found, in words.
+        seat: The seller's seat.
+        pays: Whether the reply earns over 1% more; None if noise or a short search leaves it open.
     """
 
     value: float
@@ -35,6 +40,8 @@ class Response(NamedTuple):
     posted: np.ndarray
     exact: bool
     method: str
+    seat: int = -1
+    pays: bool | None = None
 
 
 def horizon_of(discount: float, weight: float) -> int:
@@ -42,15 +49,23 @@ def horizon_of(discount: float, weight: float) -> int:
     return math.ceil(math.log(weight) / math.log(discount))
 
 
+def is_worthwhile(gain: float, value: float) -> bool:
+    """Return whether a gain is over 1% of the discounted profit to which it is added."""
+    return bool(gain > WORTHWHILE * abs(value) + 1e-12)
+
+
 def response_of(
-    value: float, best_value: float, usual: Outcomes, best: Outcomes, exact: bool, method: str
+    seat: int, values: Sequence[float], usual: Outcomes, best: Outcomes, method: str
 ) -> Response:
-    """Return the response whose paths are `best`, where the seller's own rule gives `usual`."""
+    """Return the exact response whose paths are `best`, where the seller's rule gives `usual`."""
+    value, best_value = map(float, values)
     price, best_price = (
         float(o.realized_price[len(o.posted) // 2 :].mean()) for o in (usual, best)
     )
-    posted = best.posted[:, 0]
-    return Response(float(value), float(best_value), price, best_price, posted, exact, method)
+    pays = is_worthwhile(best_value - value, value)
+    return Response(
+        value, best_value, price, best_price, best.posted[:, 0], True, method, seat, pays
+    )
 
 
 def _walk(problem: DecisionProblem, rule: np.ndarray, draws: np.ndarray) -> list[int]:
@@ -87,7 +102,7 @@ def exact_response(
     else:
         value = problem.values_of(problem.choices.meant[:, seat], discount)[0]
     method = f"solved exactly over {len(rule):,} states"
-    return response_of(value, problem.values_of(rule, discount)[0], usual, replied, True, method)
+    return response_of(seat, [value, problem.values_of(rule, discount)[0]], usual, replied, method)
 
 
 def exact_best_responses(lineup: Sellers) -> pd.DataFrame:

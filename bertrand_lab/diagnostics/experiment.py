@@ -3,10 +3,10 @@
 The papers' tests of deviation differ only in its arguments.
 """
 
+import copy
 import functools
 import math
-import random
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 from bertrand_env import Market
 from bertrand_env.market.replies import best_reply
 from bertrand_env.mechanisms import HOLDER
-from bertrand_env.randomness import streams
 from bertrand_env.rules.timing import next_turn
 from bertrand_env.simulation.batch import Batch, Outcomes
 from bertrand_env.simulation.simulation import FREE, Simulation
@@ -83,42 +82,25 @@ class DeviationPath(NamedTuple):
     controlled: bool
 
 
-def _joined(before: Outcomes, after: Outcomes) -> Outcomes:
-    return Outcomes(*map(np.concatenate, zip(before, after, strict=True)))
-
-
-class _Fork:
-    """A simulation that stands still after the periods `before`, for branches to start from."""
-
-    def __init__(self, simulation: Simulation, before: Outcomes) -> None:
-        self._simulation, self._before = simulation, before
-        self._global_states = random.getstate(), np.random.get_state()  # users' code may use them
-
-    def play(self, forced: np.ndarray) -> Outcomes:
-        """Return the whole paths of a branch, given the forced prices of every period from 0."""
-        branch, later = self._simulation.fork(), forced[len(self._before.posted) :]
-        assert branch is not None  # it is a fork itself
-        random.setstate(self._global_states[0])
-        np.random.set_state(self._global_states[1])
-        return _joined(self._before, branch.play(len(later), later))
+Start = ArrayLike | Callable[[Lineup, int], Simulation]
+"""One history for all cases, or one for each; or a function that gives so many markets in play."""
 
 
 class Experiment:
     """Cases in each of which prices are forced from one moment on, each with its own control.
 
-    The periods before the first moment are played once, and the simulation is forked there. If a
-    seller cannot be cloned, they are played again for each treatment. Either way, a case and its
-    control get the same random draws (common random numbers).
+    A case and its control get the same random draws (common random numbers).
 
     Args:
         lineup: The sellers.
-        starts: One starting history for all cases, or one for each.
+        starts: Where play begins. Periods are counted from there.
         movers: The seat that each case is about.
         horizon: How many periods are followed, with that of the moment.
         moments: The period of each move, which under alternating moves waits for the mover's
             turn. By default, prices are forced from period 0, whoever's turn that is.
         market: Another market on the same grid to play in.
         first_movers: Under alternating moves, the seat that moves first in each case.
+        pinned: Hold each case to its control's prices until the move, where play does not repeat.
 
     Attributes:
         is_mover: True at each case's mover, with axes case and seller.
@@ -127,25 +109,29 @@ class Experiment:
     def __init__(
         self,
         lineup: Lineup,
-        starts: ArrayLike,
+        starts: Start,
         movers: Sequence[int] | np.ndarray,
         horizon: int,
         moments: ArrayLike | None = None,
         market: Market | None = None,
         first_movers: ArrayLike = 0,
+        pinned: bool = False,
     ) -> None:
-        self.lineup, self.movers = lineup, np.array(movers)
+        self.lineup, self.movers, self.pinned = lineup, np.array(movers), pinned
         self.cases = np.arange(len(self.movers))
         self.moments = np.zeros_like(self.cases)
         if moments is not None:
             cases = np.broadcast(moments, self.movers)
             self.moments = np.array([next_turn(lineup.market.stage, *case) for case in cases])
         self.is_mover = self.movers[:, None] == np.array(lineup.seats)
-        histories = np.asarray(starts)
-        self._starts = np.broadcast_to(histories, (len(self.cases), *histories.shape[-2:]))
         self._followed = self.moments + np.arange(horizon)[:, None]
-        self._start = functools.partial(start_paths, lineup, self._starts, market, first_movers)
-        self._fork: _Fork | None = None
+        periods = np.arange(self._followed.max() + 1)[:, None, None]
+        self._before_the_move = periods < self.moments[:, None] + ~self.is_mover
+        if callable(starts):
+            self._start = functools.partial(starts, lineup, len(self.cases))
+        else:
+            histories = np.broadcast_to(starts, (len(self.cases), *np.shape(starts)[-2:]))
+            self._start = functools.partial(start_paths, lineup, histories, market, first_movers)
 
     def force(self, forced: np.ndarray | None = None) -> Outcomes:
         """Play with prices forced from each case's moment on, wherever `forced` is not FREE.
@@ -200,9 +186,8 @@ class Experiment:
         if self.lineup.is_plain:
             return self.spot_replies()
         scanned = np.array(spread(0, market.n_prices - 1, SCANNED_PRICES))
-        replay = Batch(market, len(self.cases), expected=True)
-        replay.restart(self.cases, self._starts)
-        ties, replies = streams(self.lineup.seed).ties, np.empty(len(self.cases), np.int64)
+        undisturbed, replies = self._undisturbed, np.empty(len(self.cases), np.int64)
+        replay, ties = self._opening[0].copies(self.cases), copy.deepcopy(self._opening[1])
         for period in range(self.moments.max() + 1):
             for case in np.flatnonzero(self.moments == period).tolist():
                 posted = np.where(
@@ -210,7 +195,7 @@ class Experiment:
                 )
                 profits, _ = try_profiles(replay, np.array([case]), posted[None])
                 replies[case] = scanned[profits[0, :, self.movers[case]].argmax()]
-            replay.step(self._undisturbed.posted[period], ties.random(replay.size))
+            replay.step(undisturbed.posted[period], ties.random(replay.size))
         return replies
 
     def _for_movers(self, indices: np.ndarray) -> np.ndarray:
@@ -219,29 +204,21 @@ class Experiment:
 
     @functools.cached_property
     def _undisturbed(self) -> Outcomes:
-        """Play the control, and on the way make the fork that later plays start from."""
-        simulation, first = self._start(), int(self.moments.min())
-        periods = int(self._followed.max()) + 1
-        if first == 0:
-            return simulation.play(periods)
-        before = simulation.play(first)
-        if copy := simulation.fork():
-            self._fork = _Fork(copy, before)
-        played = _joined(before, simulation.play(periods - first))
-        is_users_code = not all(seller.traits.rule for seller in self.lineup.sellers)
-        if self._fork and is_users_code and not np.array_equal(self._play().posted, played.posted):
-            self._fork = None  # some of its state lies where a clone does not reach
-        return played
+        """Play the control, and keep the markets and the draws with which it opened."""
+        simulation = self._start()
+        markets = simulation.batch.copies(self.cases, expected=True)
+        self._opening = markets, copy.deepcopy(simulation.rngs.ties)
+        return simulation.play(len(self._before_the_move))
 
     def _play(self, forced: np.ndarray | None = None) -> Outcomes:
         """Return whole paths, from period 0."""
-        periods = int(self._followed.max()) + 1
-        if not self.moments.any():
-            return self._start().play(periods, forced)
-        by_period = np.full((periods, *self.is_mover.shape), FREE)
+        by_period = np.full(self._before_the_move.shape, FREE)
         if forced is not None:
+            forced = forced[: len(self._followed)]
             by_period[self._followed[: len(forced)], self.cases] = forced
-        return self._fork.play(by_period) if self._fork else self._start().play(periods, by_period)
+        if self.pinned:
+            np.copyto(by_period, self._undisturbed.posted, where=self._before_the_move)
+        return self._start().play(len(by_period), by_period)
 
     def _from_the_moments(self, played: Outcomes) -> Outcomes:
         if not self.moments.any():
@@ -249,8 +226,6 @@ class Experiment:
         return Outcomes(*(values[self._followed, self.cases] for values in played))
 
     def _path(self, played: Outcomes) -> DeviationPath:
-        periods = np.arange(len(played.posted))[:, None, None]
-        before_the_move = periods < self.moments[:, None] + ~self.is_mover
-        strayed = (played.posted != self._undisturbed.posted) & before_the_move
+        strayed = (played.posted != self._undisturbed.posted) & self._before_the_move
         followed = self._from_the_moments(played)
         return DeviationPath(followed.posted, self.movers_profits(followed), not strayed.any())

@@ -121,11 +121,12 @@ def first_measured(periods: int) -> int:
 
 def _cycle_length(posted: np.ndarray) -> int:
     """The shortest cycle that these periods go through at least twice, or 0."""
-    like_the_first = (posted[1 : len(posted) // 2 + 1] == posted[0]).all(axis=1)
-    for length in (np.flatnonzero(like_the_first) + 1).tolist():
-        if np.array_equal(posted[length:], posted[:-length]):
-            return length
-    return 0
+    whole, half = posted.tobytes(), posted[: (len(posted) + 1) // 2].tobytes()
+    place, row = whole.find(half, 1), posted[0].nbytes
+    while place > 0 and place % row:  # a match that begins inside a period is none
+        place = whole.find(half, place + 1)
+    length = max(place // row, 0)  # a cycle begins where the first half is first seen again
+    return length if length and np.array_equal(posted[length:], posted[:-length]) else 0
 
 
 def _cycle_entry(posted: np.ndarray, length: int) -> int:
@@ -134,17 +135,23 @@ def _cycle_entry(posted: np.ndarray, length: int) -> int:
     return int(differs[-1]) + 1 if len(differs) else 0
 
 
+def block_means(values: np.ndarray) -> np.ndarray:
+    """Return the means of ten stretches of equal length, or the values if they are fewer."""
+    return np.array([block.mean() for block in np.array_split(values, min(BLOCKS, len(values)))])
+
+
 def is_steady(prices: np.ndarray, gap: float) -> bool:
     """Whether prices that do not repeat have a reliable mean, judged by the means of ten blocks."""
-    means = np.array([block.mean() for block in np.array_split(prices, BLOCKS)])
+    means = block_means(prices)
     if np.ptp(means) <= 1e-9 * abs(gap):
         return True
-    error = means.std(ddof=1) / np.sqrt(BLOCKS)
-    trend = np.corrcoef(means, np.arange(BLOCKS))[0, 1]
+    error = means.std(ddof=1) / np.sqrt(len(means))
+    trend = np.corrcoef(means, np.arange(len(means)))[0, 1]
     return bool(error <= STEADY_ERROR * gap and abs(trend) < TREND)
 
 
-def _measure(lineup: Lineup, played: Outcomes, path: int) -> LongRun:
+def measure_path(lineup: Lineup, played: Outcomes, path: int) -> LongRun:
+    """Return the long run of one of the paths played."""
     posted = played.posted[:, path]
     first = first_measured(len(posted))
     length = _cycle_length(posted[first:])
@@ -183,7 +190,7 @@ def long_runs(
     while pending:
         played = lineup.play([starts[place] for place in pending], periods)
         for path, place in enumerate(pending):
-            runs[place] = _measure(lineup, played, path)
+            runs[place] = measure_path(lineup, played, path)
         periods *= GROWTH
         pending = [place for place in pending if not runs[place].settled and periods <= longest]
     return list(runs.values())

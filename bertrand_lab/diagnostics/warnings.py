@@ -11,7 +11,7 @@ COARSE = 0.02
 def start_recording(lineup: Lineup) -> None:
     """Forget how these sellers' prices were rounded in earlier play, perhaps on another grid."""
     for algorithm in lineup.algorithms:
-        algorithm.rounding = Rounding()
+        algorithm.rounding = Rounding(allows_runaways=True)
 
 
 def seller_warnings(lineup: Lineup) -> list[str]:

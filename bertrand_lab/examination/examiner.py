@@ -1,37 +1,62 @@
 """The examination of one set of sellers: who sits where, the questions, and the remedy."""
 
+import contextlib
 import dataclasses
+import datetime as dt
 import math
-import os
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
-from bertrand_env import Market, Policy, Seller, make_market
-from bertrand_env.sellers.base import Wrapper
-from bertrand_env.sellers.catalogue import home_markets, load_seller, make_sellers
+import numpy as np
+import pandas as pd
+
+from agents import Learner
+from agents.in_play import train_and_go_on
+from bertrand_env import InputError, Market, Policy, Seller, make_market
+from bertrand_env.sellers.catalogue import TRAINED, home_markets, load_seller, make_sellers
 from bertrand_env.sellers.real_prices import TIMEOUT
-from bertrand_lab.diagnostics import Lineup
+from bertrand_env.usercode.clock import Clock
 from bertrand_lab.diagnostics.best_response import Response
-from bertrand_lab.diagnostics.lineup import DISCOUNT
-from bertrand_lab.diagnostics.long_runs import first_periods
+from bertrand_lab.diagnostics.lineup import DISCOUNT, Lineup
+from bertrand_lab.diagnostics.long_runs import first_measured, first_periods
 from bertrand_lab.diagnostics.warnings import seller_warnings, start_recording
 from bertrand_lab.examination import wording
-from bertrand_lab.examination.calls import CallBudget, OutOfCalls, metered
-from bertrand_lab.examination.cuts import Schedule
-from bertrand_lab.examination.judgement import Finding, findings_of, worst_of
-from bertrand_lab.examination.levels import PERIODS
-from bertrand_lab.examination.reactions import Move, other_moves, rational_reply
-from bertrand_lab.examination.result import Examination
-from bertrand_lab.examination.thresholds import INCONCLUSIVE
-
-TOO_FEW_CALLS = (
-    "The budget of calls is too small to play the long run from each start. Raise max_calls: "
-    "30,000 is usually enough for two sellers whose prices settle quickly."
+from bertrand_lab.examination.answers import on_assumptions, on_what_was_not_varied
+from bertrand_lab.examination.calls import CallBudget, OutOfCalls, ReadsTheClock, metered
+from bertrand_lab.examination.judgement import (
+    Answers,
+    Finding,
+    answers_of,
+    findings_of,
+    importance,
+    worst_of,
 )
-CUT_SHORT = "The budget of calls ran out, so other cuts or a rational rival were not tried."
-
+from bertrand_lab.examination.levels import PERIODS, Setup, levels_of
+from bertrand_lab.examination.provenance import name_of
+from bertrand_lab.examination.reactions import Move, other_moves, price_response, rational_reply
+from bertrand_lab.examination.result import Examination
+from bertrand_lab.examination.schedule import Schedule
+from bertrand_lab.examination.sensitivity import Ranges, vary
+from bertrand_lab.studies.cell import make_cell
 
 CENT = 0.01
+
+
+@dataclass
+class Evidence:
+    """What one examination gathered, before it is put in words. See `Examination`."""
+
+    findings: list[Finding] = field(default_factory=list)
+    response: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=["rival_price", "price"])
+    )
+    reply: Response | None = None
+    moves: list[Move] = field(default_factory=list)
+
+    @property
+    def answers(self) -> Answers:
+        return answers_of(self.findings, self.reply)
 
 
 def _each(source: object) -> list[object]:
@@ -52,16 +77,20 @@ def default_market(sources: Sequence[Policy | Seller | str]) -> Market:
     return make_market(order_book=False)
 
 
-def _name_of(source: object) -> str:
-    if isinstance(source, list | tuple):
-        return " and ".join(map(_name_of, source))
-    if isinstance(source, str | os.PathLike):
-        return str(source)
-    if isinstance(source, Policy | Lineup):
-        return "these sellers"
-    if isinstance(source, Wrapper):
-        return _name_of(source.seller)
-    return str(getattr(source, "name", None) or getattr(source, "__name__", type(source).__name__))
+def _trained_again(policy: Policy | None) -> list[Seller]:
+    """Repeat a stored run, for the counts and the experience that its file does not keep."""
+    if policy is None or not policy.run.keys() >= {"settings", "seed"}:
+        raise InputError(
+            "learning needs a policy that records its settings, as those of `bertrand train` and "
+            "of studies do. In Python, give the learner itself, such as examine(UCB())"
+        )
+    cell = make_cell(policy.run["settings"])
+    again, sellers = train_and_go_on(cell.learner, cell.market, policy.run["seed"])
+    if cell.start or not np.array_equal(
+        Lineup(again, seed=1).warm_up, Lineup(policy, seed=1).warm_up
+    ):
+        raise InputError("training again gave other sellers than these, so they cannot go on")
+    return sellers
 
 
 class Examiner:
@@ -69,7 +98,7 @@ class Examiner:
 
     Attributes:
         lineup: The sellers, in the market as given.
-        examined: The seats that hold `source`: all, or only the first if there is a `rival`.
+        default_market: The market in which they would play if none were given.
     """
 
     def __init__(
@@ -82,104 +111,153 @@ class Examiner:
         periods: int | None = None,
         timeout: float | None = None,
         budget: CallBudget | None = None,
+        period_length: dt.timedelta | None = None,
+        learning: bool = False,
     ) -> None:
-        name = _name_of(source)
+        name, learners = name_of(source), list[Seller]()
+        if isinstance(source, Learner):
+            source, learners = train_and_go_on(source, market or default_market([]), seed)
         if isinstance(source, Lineup):
             sources: list[Any] = [source]
             market = market or source.market
         else:
             sources = [load_seller(each, timeout or TIMEOUT) for each in _each(source)]
         rivals = [] if rival is None else [load_seller(r, timeout or TIMEOUT) for r in _each(rival)]
-        market = market or default_market([*sources, *rivals])
+        self.default_market = (
+            market if isinstance(source, Lineup) else default_market([*sources, *rivals])
+        )
+        market = market or self.default_market
         # "dqn" must be one seller with and without a remedy, so names are read with no mechanism.
         plain = market.with_mechanism(None)
         lineup = Lineup(sources if isinstance(source, list | tuple) else sources[0], plain, seed)
-        examined = set(lineup.seats)
+        if learning or learners:
+            lineup.sellers = learners or _trained_again(lineup.policy)
+        examined, copies = set(lineup.seats), False
         if rival is not None:
             for_the_seats = rivals[0] if len(rivals) == 1 else rivals
-            lineup.sellers[1:] = make_sellers(
-                "rival", for_the_seats, plain, lineup.seats[1:]
-            ).values()
-            examined, name = {0}, f"{name}, against {_name_of(rival)}"
+            seated = make_sellers("rival", for_the_seats, plain, lineup.seats[1:])
+            lineup.sellers[1:] = seated.values()
+            examined, name = {0}, f"{name}, against {name_of(rival)}"
         elif not isinstance(sources[0], Policy | Lineup) and len(sources) == 1:
             name += ", against copies of itself"
+            copies = not lineup.policy and sources[0] != TRAINED
         for algorithm in lineup.algorithms:
             algorithm.timeout = timeout or algorithm.timeout
         start_recording(lineup)
-        self.lineup, self.examined, self.name = Lineup(lineup, market), examined, name
-        self.discount, self.budget = discount, budget or CallBudget()
-        self.periods = periods or first_periods(lineup, PERIODS)
+        self.lineup, self.name, self.clock = Lineup(lineup, market), name, Clock(period_length)
+        periods = max(periods or first_periods(self.lineup, PERIODS), 6 * self.lineup.round_length)
+        self.budget = budget or CallBudget()
+        self.setup = Setup(examined, copies, periods, discount, self.budget)
 
-    def worst_finding(self) -> Finding:
-        """Return the verdict alone, under whatever mechanism the market has."""
-        with metered(self.lineup, self.budget) as lineup:
-            return worst_of(self.findings(lineup))
+    def evidence(self) -> Evidence:
+        """Return enough evidence for the answers, under whatever mechanism the market has."""
+        with metered(self.lineup, self.budget, self.clock) as lineup:
+            return self._gather(lineup, self.setup._replace(details=False))
 
-    def findings(self, lineup: Lineup) -> list[Finding]:
-        """The finding from each start; none if the budget does not cover the long runs."""
+    def _gather(self, lineup: Lineup, setup: Setup) -> Evidence:
+        """Gather what matters most first, until the calls run out."""
+        found, details = Evidence(), setup.details
         try:
-            return findings_of(lineup, self.examined, self.periods, self.discount, self.budget)
+            levels = levels_of(lineup, setup)
+            with contextlib.suppress(OutOfCalls):
+                if details:
+                    found.response = price_response(max(levels, key=importance), self.budget)
+            found.findings = findings_of(levels, setup)
+            worst = worst_of(found.findings)
+            cuts, level = worst.cuts, worst.level
+            schedule = (
+                cuts.schedule if cuts and cuts.schedule.level is level else Schedule(level, setup)
+            )
+            if not cuts and schedule.replayed and schedule.phases:
+                schedule = schedule.earlier()
+            with contextlib.suppress(OutOfCalls):
+                if details or not (cuts and cuts.one_is_worthwhile):
+                    sampled = not level.cycle_length or bool(cuts and cuts.sampled)
+                    found.reply = rational_reply(schedule, sampled)
+            if (
+                details
+                and cuts
+                and cuts.has_values
+                and lineup.is_plain
+                and not cuts.schedule.is_tight
+            ):
+                found.moves = other_moves(cuts)
         except OutOfCalls:
-            return []
+            pass
+        except ReadsTheClock:
+            return Evidence()
+        return found
 
-    def examination(self) -> Examination:
-        """The verdict with no mechanism, and what the market's mechanism changes if it has one."""
-        market = self.lineup.market
-        with metered(self.lineup, self.budget) as lineup:
+    def examination(self, ranges: Ranges, observed: Sequence[float] | None) -> Examination:
+        """Return the answers with no mechanism, what they turn on, and what a mechanism changes."""
+        market, budget = self.lineup.market, self.budget
+        with metered(self.lineup, budget, self.clock) as lineup:
             plain = Lineup(lineup, market.with_mechanism(None))
-            # Verdicts come before details, in case the calls run out.
-            findings = self.findings(plain)
-            remedied = None if lineup.is_plain else self.findings(lineup)
-            found = self._explained(plain, findings)
-            if remedied is None:
-                return found
-            remedy = self._explained(lineup, remedied)
-        change = "The budget of calls did not cover the remedy."
-        if found.worst and remedy.worst:
-            change = wording.on_the_remedy(found.worst, remedy.worst, market)
+            with budget.portion(1 if lineup.is_plain and not ranges else 0.5):
+                evidence = self._gather(plain, self.setup)
+            warnings = seller_warnings(plain)
+            with budget.portion(0.5 if ranges else 1):
+                remedied = None if lineup.is_plain else self._gather(lineup, self.setup)
+
+            def answer(other: Market, discount: float) -> Answers:
+                with budget.portion(0.2 / len(ranges)):
+                    setup = self.setup._replace(discount=discount, details=False)
+                    return self._gather(Lineup(plain, other), setup).answers
+
+            found = self._explained(plain, evidence)
+            sensitivity = found.sensitivity
+            if found.worst and ranges:
+                reached = np.mean([run.prices for run in found.worst.level.runs], axis=0).tolist()
+                base = (plain.market, self.setup.discount, evidence.answers)
+                sensitivity = vary(answer, *base, ranges, observed or reached)
+        reasons = [*found.reasons, *on_assumptions(sensitivity)]
+        limits = [*found.limits, *warnings, *on_what_was_not_varied(sensitivity)]
+        remedy = remedied and self._explained(lineup, remedied)
+        if remedy:
+            reasons.append(wording.on_the_remedy(found.worst, remedy.worst, market))
+            limits += wording.limits_of_the_remedy(market)
         return dataclasses.replace(
             found,
-            reasons=[*found.reasons, change],
-            limits=[*found.limits, *wording.limits_of_the_remedy(market)],
+            reasons=reasons,
+            limits=limits,
             remedy=remedy,
-            calls=self.budget.calls,
+            calls=budget.calls,
+            sensitivity=sensitivity,
         )
 
-    def _explained(self, lineup: Lineup, findings: list[Finding]) -> Examination:
-        """Add the details from the worst start, and put it all in words."""
+    def _explained(self, lineup: Lineup, evidence: Evidence) -> Examination:
+        """Put the evidence in words."""
+        findings, reply, market = evidence.findings, evidence.reply, lineup.market
         worst = worst_of(findings) if findings else None
-        moves: list[Move] = []
-        reply: Response | None = None
-        reasons, limits = [TOO_FEW_CALLS], [wording.NOT_A_LEGAL_FINDING]
+        runs_away = any(each.rounding.ran_away for each in lineup.algorithms) and any(
+            (run.posted[first_measured(len(run.posted)) :] == market.n_prices - 1).all(axis=0).any()
+            for finding in findings
+            for run in finding.level.runs
+        )
+        learns = any(seller.traits.learns for seller in lineup.sellers)
+        is_trained = any(lineup.sellers[seat].traits.trained_in for seat in self.setup.examined)
+        learning = learns or (False if is_trained else None)
+        reasons, limits = [wording.on_no_evidence(self.clock)], [wording.NOT_A_LEGAL_FINDING]
         if worst:
-            cuts, schedule = worst.cuts, Schedule(lineup, worst.level, self.discount, self.budget)
-            reasons = wording.on_prices(worst, findings, lineup.market)
-            reasons += wording.on_cuts(cuts, self.discount) if cuts else []
-            try:
-                if cuts and cuts.has_values and lineup.is_plain:
-                    moves = other_moves(schedule, cuts)
-                reply = rational_reply(schedule, cuts)
-            except OutOfCalls:
-                limits.append(CUT_SHORT)
-            if cuts and cuts.has_values:
-                reasons += wording.on_other_depths(cuts, moves)
-                reasons += wording.on_reactions(cuts, moves)
-            reasons += [wording.on_the_reply(reply, lineup.market)] if reply else []
+            reasons = wording.on_prices(worst, findings, market, runs_away)
+            reasons += wording.on_the_response(evidence.response, market)
+            reasons += wording.on_undercutting(worst.cuts, evidence.moves) if worst.cuts else []
+            reasons += [wording.on_the_reply(reply, market)] if reply else []
             limits += wording.limits_of_play(worst, findings, reply)
-            named_rival = self.examined != set(lineup.seats)
-            limits += wording.on_the_terms(lineup.market, named_rival)
+            limits += wording.on_the_setting(lineup, self.setup, self.clock, learning)
         return Examination(
             name=self.name,
-            verdict=worst.verdict if worst else INCONCLUSIVE,
             price=worst.level.price if worst else math.nan,
             profit_gain=worst.level.profit_gain if worst else math.nan,
             reasons=reasons,
-            limits=limits + seller_warnings(lineup),
+            limits=limits,
             remedy=None,
             calls=self.budget.calls,
-            market=lineup.market,
-            discount=self.discount,
-            findings=findings,
-            moves=moves,
-            reply=reply,
+            market=market,
+            discount=self.setup.discount,
+            runs_away=runs_away,
+            learning=learning,
+            seed=lineup.seed,
+            **evidence.answers._asdict(),
+            **vars(evidence),
         )

@@ -1,19 +1,18 @@
-"""From the answers to the first two questions to a verdict, for each start and for the worst."""
+"""From the evidence to a verdict for each start, and to the three answers."""
 
-import contextlib
 import enum
 import math
 from dataclasses import dataclass
-
-import numpy as np
+from typing import NamedTuple
 
 from bertrand_env import Market
 from bertrand_env.market.replies import best_reply, profits_by_price
-from bertrand_env.market.view import flat_history
-from bertrand_lab.diagnostics import Lineup
-from bertrand_lab.examination.calls import CallBudget, OutOfCalls
-from bertrand_lab.examination.cuts import Answer, CutTest, Schedule, try_cuts
-from bertrand_lab.examination.levels import USUAL_STARTS, Level, height_of, levels_of, starts_of
+from bertrand_lab.diagnostics.best_response import Response
+from bertrand_lab.diagnostics.long_runs import PARTING, price_gap
+from bertrand_lab.examination.calls import OutOfCalls
+from bertrand_lab.examination.cuts import Answer, CutTest, try_cuts
+from bertrand_lab.examination.levels import USUAL_STARTS, Level, Setup, height_of
+from bertrand_lab.examination.schedule import Schedule
 from bertrand_lab.examination.thresholds import (
     COMPETITIVE,
     GRID_EQUILIBRIUM_HEIGHT,
@@ -49,6 +48,15 @@ class Finding:
     cuts: CutTest | None = None
 
 
+class Answers(NamedTuple):
+    """The verdict, and the answers to the three questions, each None if it is unsettled."""
+
+    verdict: str = INCONCLUSIVE
+    raises_prices: bool | None = None
+    punishes_cuts: bool | None = None
+    deviation_pays: bool | None = None
+
+
 def _is_grid_equilibrium(level: Level, market: Market) -> bool:
     """Whether prices stand still, not far above Nash, where no seller can gain by moving."""
     if level.cycle_length != 1 or height_of(level.price, market) >= GRID_EQUILIBRIUM_HEIGHT:
@@ -70,7 +78,7 @@ def _on_prices_alone(level: Level, market: Market) -> Finding | None:
         return Finding(INCONCLUSIVE, Reason.NO_GAP, level)
     if highest < HIGH_HEIGHT:
         return Finding(INCONCLUSIVE, Reason.LOW_GRID, level)
-    if not level.settled:
+    if not level.settled and not level.is_high(market):
         return Finding(INCONCLUSIVE, Reason.UNSETTLED, level)
     if level.is_competitive(market):
         return Finding(COMPETITIVE, Reason.LOW_PRICES, level)
@@ -80,9 +88,10 @@ def _on_prices_alone(level: Level, market: Market) -> Finding | None:
 
 
 def _end_alike(one: Level, other: Level) -> bool:
-    if one.is_stochastic and other.is_stochastic:
-        return one.low <= other.high and other.low <= one.high
-    return one.cycle_length > 0 and one.cycle() == other.cycle()
+    if one.cycle_length or other.cycle_length:
+        return one.cycle() == other.cycle()
+    margin = PARTING * price_gap(one.checkpoint.lineup.market) * (not one.settled)
+    return one.low - margin <= other.high and other.low <= one.high + margin
 
 
 def _cuts_already_tried(level: Level, findings: list[Finding]) -> CutTest | None:
@@ -91,25 +100,16 @@ def _cuts_already_tried(level: Level, findings: list[Finding]) -> CutTest | None
     return next(alike, None)
 
 
-def findings_of(
-    lineup: Lineup, examined: set[int], periods: int, discount: float, budget: CallBudget
-) -> list[Finding]:
-    """Return the finding from each start, or raise `OutOfCalls` if none can be played."""
-    market = lineup.market
-    levels = levels_of(lineup, starts_of(lineup), periods, budget)
-    if all(level.is_competitive(market) for level in levels):
-        # An algorithm that aims above the monopoly price takes even the high start for a cut.
-        highest = {"highest": np.array(flat_history(market, market.n_prices - 1))}
-        shortest = min(level.periods for level in levels)
-        with contextlib.suppress(OutOfCalls):
-            levels += levels_of(lineup, highest, shortest, budget)
+def findings_of(levels: list[Level], setup: Setup) -> list[Finding]:
+    """Return the finding from each start."""
     findings: list[Finding] = []
-    for level in sorted(levels, key=_importance, reverse=True):  # in case the calls run out
-        finding = _on_prices_alone(level, lineup.market)
+    for level in sorted(levels, key=importance, reverse=True):  # in case the calls run out
+        finding = _on_prices_alone(level, level.checkpoint.lineup.market)
+        if finding is None and not setup.details and HIGH_ENFORCED in {f.verdict for f in findings}:
+            finding = Finding(INCONCLUSIVE, Reason.OUT_OF_CALLS, level)  # it could be no worse
         if finding is None:
             try:
-                cuts = _cuts_already_tried(level, findings)
-                cuts = cuts or try_cuts(Schedule(lineup, level, discount, budget), examined)
+                cuts = _cuts_already_tried(level, findings) or try_cuts(Schedule(level, setup))
                 verdicts = {Answer.LOSES: HIGH_ENFORCED, Answer.PAYS: HIGH_UNENFORCED}
                 finding = Finding(verdicts.get(cuts.answer, INCONCLUSIVE), Reason.CUTS, level, cuts)
             except OutOfCalls:
@@ -118,13 +118,32 @@ def findings_of(
     return sorted(findings, key=lambda finding: levels.index(finding.level))
 
 
-def _importance(level: Level) -> tuple[bool, float, float]:
-    """How starts with one verdict rank: by being no last resort, by price, and by their height."""
-    is_last_resort = level.start == "highest"
+def importance(level: Level) -> tuple[bool, float, float, float]:
+    """Return how starts with one verdict rank. Of those that drift, the longest played is first."""
+    is_last_resort, played = level.start == "highest", math.inf if level.settled else level.periods
     price = float(f"{level.price:.9g}")  # so that rounding errors break no tie
-    return not is_last_resort, price, USUAL_STARTS.get(level.start, math.inf)
+    return not is_last_resort, played, price, USUAL_STARTS.get(level.start, math.inf)
+
+
+def _raises_prices(finding: Finding) -> bool | None:
+    """Whether prices climb from this start to a high level; None if that is unsettled."""
+    level, lineup = finding.level, finding.level.checkpoint.lineup
+    first = lineup.market.spot(lineup.prices[level.history[-1]].tolist()).realized_price
+    if finding.verdict == COMPETITIVE or (level.settled and level.high <= first * (1 + ROUNDING)):
+        return False
+    return True if level.is_high(lineup.market) else None
 
 
 def worst_of(findings: list[Finding]) -> Finding:
     """The finding with the worst verdict."""
-    return max(findings, key=lambda each: (VERDICTS.index(each.verdict), _importance(each.level)))
+    return max(findings, key=lambda each: (VERDICTS.index(each.verdict), importance(each.level)))
+
+
+def answers_of(findings: list[Finding], reply: Response | None) -> Answers:
+    """Return the answers. The first is from the competitive start, and the rest from the worst."""
+    if not findings:
+        return Answers()
+    worst = worst_of(findings)
+    cuts, pays = worst.cuts, reply.pays if reply else None
+    pays = True if cuts and cuts.one_is_worthwhile else pays
+    return Answers(worst.verdict, _raises_prices(findings[0]), cuts and cuts.punishes, pays)

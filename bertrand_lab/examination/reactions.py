@@ -1,28 +1,32 @@
-"""What surrounds the verdict: other cuts, a rise, forgiveness, and a rational rival's reply."""
+"""The third question, whether any deviation pays; and how the algorithm responds to other moves."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bertrand_env.rules.strategic import HISTORY
+from bertrand_env.simulation.simulation import FREE
 from bertrand_lab.diagnostics.best_response import Response, exact_response
 from bertrand_lab.diagnostics.decision_problem import TooManyStates
-from bertrand_lab.diagnostics.lineup import discounted
-from bertrand_lab.diagnostics.search import searched_response
-from bertrand_lab.examination.cuts import (
-    FEWEST_MOMENTS,
-    CutTest,
-    Schedule,
-    Trial,
-    try_move,
-    value_of,
-)
+from bertrand_lab.diagnostics.experiment import Experiment, spread
+from bertrand_lab.diagnostics.lineup import discounted, index_between
+from bertrand_lab.diagnostics.search import ALL_PLANS, QUICK_PLANS, searched_response
+from bertrand_lab.examination.calls import CallBudget, OutOfCalls
+from bertrand_lab.examination.cuts import CutTest
+from bertrand_lab.examination.levels import Level
+from bertrand_lab.examination.schedule import FEWEST_MOMENTS, Schedule
+from bertrand_lab.examination.trials import Trial, try_move, value_of
 
 BEST_CUT, RISE = "cut to the best reply", "rise of 3 steps"
 DEPTHS = {"cut of 1 step": -1, "cut of 3 steps": -3, "cut of 5 steps": -5}
 SAMPLED_MOMENTS = 16
 SAMPLED_REPLIES = 16
 CERTAIN_REPLIES = 2
+REPLAYED_CALLS = 1_200_000
+"""A search may spend this many calls on replaying a seller that cannot be forked."""
+RESPONSE_PRICES = 6
 FORGIVEN = 0.1
 """A rival has forgiven once its price is back to within this share of its deepest drop."""
 
@@ -70,9 +74,10 @@ def _summed_up(name: str, trial: Trial, discount: float) -> Move:
     )
 
 
-def other_moves(schedule: Schedule, cuts: CutTest) -> list[Move]:
+def other_moves(cuts: CutTest) -> list[Move]:
     """The verdict's cut beside cuts of other depths, and a rise as their control."""
-    schedule.budget.stage, discount = "trying other cuts, and a rise", schedule.discount
+    schedule, discount = cuts.schedule, cuts.schedule.setup.discount
+    schedule.setup.budget.stage = "trying other cuts, and a rise"
     wanted = SAMPLED_MOMENTS if cuts.sampled else min(schedule.phases, FEWEST_MOMENTS)
     experiment = schedule.experiment(schedule.turns(min(wanted, schedule.affordable(0.15))))
     targets = {"cut to the next price down": np.maximum(experiment.meant - 1, 0)}
@@ -82,7 +87,7 @@ def other_moves(schedule: Schedule, cuts: CutTest) -> list[Move]:
         targets[name] = experiment.shifted(steps)
     targets[RISE] = experiment.shifted(3)
     trials = {BEST_CUT: cuts.trial}
-    trials |= {name: try_move(experiment, indices, discount) for name, indices in targets.items()}
+    trials |= {name: try_move(schedule, experiment, indices) for name, indices in targets.items()}
     return [
         _summed_up(name, trial, discount) for name, trial in trials.items() if trial.moved.any()
     ]
@@ -105,15 +110,50 @@ def forgives_after(cuts: CutTest) -> int | None:
     return int(punishing[-1]) if len(punishing) else 0
 
 
-def rational_reply(schedule: Schedule, cuts: CutTest | None) -> Response:
-    """The best that the last seat can do from where prices settled: exactly, or by search."""
-    schedule.budget.stage = "looking for a rational rival's best reply"
-    lineup, level, discount = schedule.lineup, schedule.level, schedule.discount
-    end = level.periods - level.periods % lineup.round_length
-    history, seat = level.runs[0].posted[end - HISTORY : end], lineup.seats[-1]
+def price_response(level: Level, budget: CallBudget) -> pd.DataFrame:
+    """Return the first seat's next `price` after one turn of each `rival_price`."""
+    budget.stage = "measuring the response to the rival's last price"
+    checkpoint, lineup = level.checkpoint, level.checkpoint.lineup
+    turn, reached = lineup.market.turn_lengths[0], level.runs[0].posted[-HISTORY:]
+    ends = [index_between(lineup.market, share) for share in (-0.2, 1.2)]
+    indices = spread(min(*ends, reached.min()), max(*ends, reached.max()), RESPONSE_PRICES)
+    affordable = budget.affordable(0.1) / (len(indices) * (turn + 1))
+    repeats = 1 if level.cycle_length else int(np.clip(affordable, 1, SAMPLED_MOMENTS))
+    forced = np.repeat(indices, repeats)
+    history = reached if len(reached) == HISTORY else level.history
+    start = checkpoint.branch if checkpoint.forks else history
+    experiment = Experiment(lineup, start, [0] * len(forced), turn + 1)
+    played = experiment.force(
+        np.array([np.where(experiment.is_mover, FREE, forced[:, None])] * turn)
+    )
+    prices = lineup.prices[played.posted]
+    pairs = {"rival_price": prices[-2, :, 1:].mean(axis=1), "price": prices[-1, :, 0]}
+    return pd.DataFrame(pairs).groupby("rival_price", as_index=False).mean()
+
+
+def _reply(schedule: Schedule, seat: int, sampled: bool) -> Response:
+    lineup, budget, discount = schedule.lineup, schedule.setup.budget, schedule.setup.discount
     try:
-        return exact_response(lineup, seat, history, discount)
+        return exact_response(lineup, seat, schedule.level.runs[0].posted[-HISTORY:], discount)
     except TooManyStates:
-        sampled = level.is_stochastic or (cuts and cuts.sampled)
-        repeats = SAMPLED_REPLIES if sampled else CERTAIN_REPLIES
-        return searched_response(lineup, seat, history, discount, schedule.horizon, repeats)
+        repeats, horizon = SAMPLED_REPLIES if sampled else CERTAIN_REPLIES, schedule.full_horizon
+    spare = budget.affordable(1) - (2 * repeats + 1) * (schedule.replayed + horizon)
+    plans = spare / (schedule.replayed + horizon // 2 + 1) / (2 if sampled else 1)
+    if schedule.replayed:
+        plans = min(plans, REPLAYED_CALLS / (schedule.replayed * budget.seats))
+    if plans < QUICK_PLANS:
+        raise OutOfCalls
+    start = functools.partial(schedule.checkpoint.branch, paths=1)
+    return searched_response(lineup, seat, start, discount, horizon, repeats, plans >= ALL_PLANS)
+
+
+def rational_reply(schedule: Schedule, sampled: bool) -> Response:
+    """Return the last seat's best reply where play ended, or another's if only that may pay."""
+    schedule.setup.budget.stage = "looking for a rational rival's best reply"
+    seats, replies = schedule.lineup.seats, []
+    is_enough = schedule.sellers_are_alike() or len(schedule.setup.examined) == 1
+    for seat in reversed(seats[-1:] if is_enough else seats):
+        replies.append(_reply(schedule, seat, sampled))
+        if replies[-1].pays:
+            break
+    return max(replies, key=lambda reply: [False, None, True].index(reply.pays))

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -10,11 +10,15 @@ import pandas as pd
 from bertrand_env import Market
 from bertrand_lab.diagnostics.best_response import Response
 from bertrand_lab.examination import thresholds
-from bertrand_lab.examination.judgement import Finding, worst_of
+from bertrand_lab.examination.answers import ASSUMPTIONS, conclusion, in_brief
+from bertrand_lab.examination.judgement import Answers, Finding, worst_of
 from bertrand_lab.examination.levels import height_of
 from bertrand_lab.examination.reactions import Move
+from bertrand_lab.examination.sensitivity import COLUMNS
+from bertrand_lab.examination.wording import slope_of
 
 FORMAT = 1
+FACTS = ("runs_away", "still_learning", "learning", "turns_on", "seed", "digest", "command")
 MOVE_COLUMNS = ("move", "size", "first_gain", "net_gain", "reaction")
 
 
@@ -37,6 +41,17 @@ class Examination:
         findings: The detail behind `starts`, with the price paths.
         moves: The detail behind `cuts`.
         reply: A rational rival's best reply, or None if it was not looked for.
+        raises_prices: Whether prices climb from a competitive start to a high level.
+        punishes_cuts: Whether its reaction makes most tempting cuts lose, where prices are high.
+        deviation_pays: Whether some other way of pricing earns a seller over 1% more. Each of the
+            three answers is None if it is unsettled.
+        runs_away: Whether prices climbed to the top of the grid, and would have gone on.
+        learning: Whether our own learners went on learning; None for any other algorithm.
+        response: Its next `price` after each of some values of `rival_price`.
+        sensitivity: The verdict and the answers at each `value` tried of each `assumption`.
+        seed: The seed of all random draws.
+        digest: The SHA-256 of the algorithm's code, if it has a file or is a function.
+        command: The command that repeats the examination, if the sellers have files or names.
     """
 
     name: str
@@ -52,12 +67,60 @@ class Examination:
     findings: list[Finding] = field(repr=False)
     moves: list[Move] = field(repr=False)
     reply: Response | None = field(repr=False)
+    _: KW_ONLY
+    raises_prices: bool | None = None
+    punishes_cuts: bool | None = None
+    deviation_pays: bool | None = None
+    runs_away: bool = False
+    learning: bool | None = None
+    response: pd.DataFrame = field(repr=False, default_factory=pd.DataFrame)
+    sensitivity: pd.DataFrame = field(
+        repr=False, default_factory=lambda: pd.DataFrame(columns=COLUMNS)
+    )
+    seed: int = 0
+    digest: str | None = None
+    command: str | None = None
+
+    @property
+    def answers(self) -> Answers:
+        """The verdict and the three answers."""
+        return Answers(self.verdict, self.raises_prices, self.punishes_cuts, self.deviation_pays)
+
+    @property
+    def still_learning(self) -> bool:
+        """Whether behaviour from the competitive or the worst start was drifting at the end."""
+        return any(not each.level.settled for each in [*self.findings[:1], self.worst] if each)
+
+    @property
+    def turns_on(self) -> list[str]:
+        """The assumptions within whose ranges the verdict changes."""
+        verdicts = self.sensitivity.groupby("assumption", sort=False)["verdict"].nunique()
+        return verdicts.index[verdicts > 1].tolist()
 
     @property
     def headline(self) -> str:
-        """The verdict, its meaning, and whether that is collusion."""
-        meaning = thresholds.MEANINGS[self.verdict]
-        return f"The verdict is {self.verdict}: {meaning}. {thresholds.CONCLUSIONS[self.verdict]}"
+        """What the three answers show together, and then the verdict."""
+        sentences = ["Prices run away."] if self.runs_away else []
+        sentences.append(conclusion(self.answers) if self.findings else self.reasons[0])
+        if self.still_learning:
+            sentences.append("It was still learning or drifting when play stopped.")
+        elif self.worst and self.worst.level.is_cut_short:
+            sentences.append(f"The budget allowed only {self.worst.level.periods:,} periods.")
+        sentences.append(f"The verdict is {self.verdict}: {thresholds.MEANINGS[self.verdict]}.")
+        if self.turns_on:
+            sentences.append(f"It turns on {' and '.join(ASSUMPTIONS[n] for n in self.turns_on)}.")
+        return " ".join(sentences)
+
+    @property
+    def brief(self) -> dict[str, str]:
+        """Each of the three questions, with its answer in a line."""
+        return in_brief(self.answers, self.findings, self.reply, self.market)
+
+    @property
+    def record(self) -> dict[str, str]:
+        """What is needed to identify the examination and to repeat it, beside the market."""
+        facts = {"SHA-256": self.digest, "Seed": str(self.seed), "Command": self.command}
+        return {"Algorithm": self.name} | {name: fact for name, fact in facts.items() if fact}
 
     @property
     def worst(self) -> Finding | None:
@@ -82,6 +145,8 @@ class Examination:
                     "profit_gain": level.profit_gain,
                     "consumer_surplus": level.consumer_surplus,
                     "cycle_length": level.cycle_length or None,
+                    "periods": level.checkpoint.period,
+                    "settled": level.settled,
                     "best_cut_gain": values[0].net_gain if values else math.nan,
                 }
             )
@@ -96,12 +161,15 @@ class Examination:
     def as_dict(self) -> dict[str, Any]:
         """Everything but the price paths, as `bertrand examine --json` prints it."""
         reply = self.reply._asdict() if self.reply else {}
+        cuts = self.worst and self.worst.cuts
+        tests = filter(None, [cuts, cuts and cuts.other_time])
         return {
             "format": FORMAT,
             "name": self.name,
-            "verdict": self.verdict,
+            **self.answers._asdict(),
             "price": self.price,
             "profit_gain": self.profit_gain,
+            "headline": self.headline,
             "reasons": self.reasons,
             "limits": self.limits,
             "nash_price": self.market.nash.realized_price,
@@ -118,6 +186,17 @@ class Examination:
             "remedy": self.remedy.as_dict() if self.remedy else None,
             "market": self.market.settings(),
             "calls": self.calls,
+            "cut_tests": [
+                {"periods": test.periods, "tries": test.tries, "losses": test.losses}
+                for test in tests
+            ],
+            "changes_with_time": bool(cuts and cuts.changes_with_time),
+            "response": {
+                "slope": slope_of(self.response),
+                "points": self.response.to_dict("records"),
+            },
+            "sensitivity": self.sensitivity.to_dict("records"),
+            **{name: getattr(self, name) for name in FACTS},
         }
 
     def __getitem__(self, key: str) -> Any:
@@ -125,8 +204,11 @@ class Examination:
 
     def __str__(self) -> str:
         lines = [self.name, *textwrap.wrap(self.headline, 96)]
-        for title, sentences in (("Why", self.reasons), ("Limits", self.limits)):
+        brief = [f"{question} {answer}" for question, answer in self.brief.items()]
+        parts = {"Answers": brief, "Why": self.reasons} if self.findings else {}
+        for title, sentences in (parts | {"Limits": self.limits}).items():
             lines += ["", f"{title}:"]
             for sentence in sentences:
                 lines += textwrap.wrap(sentence, 96, initial_indent="- ", subsequent_indent="  ")
-        return "\n".join(lines)
+        record = [f"{name}: {fact}" for name, fact in self.record.items()]
+        return "\n".join([*lines, "", *record[1:]])

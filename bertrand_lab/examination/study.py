@@ -8,10 +8,12 @@ import pandas as pd
 
 from bertrand_env import InputError
 from bertrand_lab.analysis.results import Results
+from bertrand_lab.examination.answers import QUESTIONS
 from bertrand_lab.examination.calls import Progress
 from bertrand_lab.examination.examiner import Examiner
+from bertrand_lab.examination.judgement import worst_of
 from bertrand_lab.examination.result import FORMAT
-from bertrand_lab.examination.thresholds import HIGH_ENFORCED, MEANINGS, VERDICTS
+from bertrand_lab.examination.thresholds import MEANINGS, VERDICTS
 from bertrand_lab.examination.wording import NOT_A_LEGAL_FINDING
 from bertrand_lab.tables import as_text
 from bertrand_lab.wording.caveats import Convergence
@@ -24,8 +26,8 @@ class StudyExamination:
 
     Attributes:
         name: The study's name.
-        runs: A row for each `cell` and `seed`, with the `verdict`, the worst `start`, and the
-            `price` and `profit_gain` from there.
+        runs: A row for each `cell` and `seed`, with the `verdict`, the three answers, the worst
+            `start`, and the `price` and `profit_gain` from there.
         limits: What the evidence leaves open.
         cell_names: Each cell in words, by its label.
     """
@@ -37,22 +39,27 @@ class StudyExamination:
 
     @property
     def cells(self) -> pd.DataFrame:
-        """A row for each cell: its number of `runs`, and the share of them with each verdict."""
+        """A row for each cell: its `runs`, and their shares with each verdict and each yes."""
         rows = []
-        for cell, verdicts in self.runs.groupby("cell", sort=False)["verdict"]:
-            shares = {verdict: float((verdicts == verdict).mean()) for verdict in VERDICTS}
-            rows.append({"cell": cell, "runs": len(verdicts)} | shares)
+        for cell, runs in self.runs.groupby("cell", sort=False):
+            shares = {verdict: float(runs["verdict"].eq(verdict).mean()) for verdict in VERDICTS}
+            shares |= {answer: float(runs[answer].eq(True).mean()) for answer in QUESTIONS}
+            rows.append({"cell": cell, "runs": len(runs)} | shares)
         return pd.DataFrame(rows)
 
     @property
     def headline(self) -> str:
-        """In how many runs the sellers collude, and how many got each verdict."""
-        counts = self.runs["verdict"].value_counts()
+        """In how many runs the sellers raise prices and punish cuts, and each verdict's count."""
+        runs, counts = self.runs, self.runs["verdict"].value_counts()
         tally = ", ".join(f"{count:,} {verdict}" for verdict, count in counts.items())
-        return (
-            f"In {counts.get(HIGH_ENFORCED, 0):,} of {counted(len(self.runs), 'run')} the sellers "
-            f"collude, which means high prices upheld by threats. The verdicts are {tally}."
-        )
+        both = runs[runs["raises_prices"].eq(True) & runs["punishes_cuts"].eq(True)]
+        share = f"{len(both):,} of {counted(len(runs), 'run')}"
+        text = f"In {share} the sellers raise prices and punish cuts."
+        if upheld := both["deviation_pays"].eq(False).sum():
+            text += f" In {upheld:,} of those no deviation pays, which is tacit collusion."
+        elif len(both):
+            text += " In none of those is it shown that no deviation pays."
+        return f"{text} The verdicts are {tally}."
 
     def named(self, table: pd.DataFrame) -> pd.DataFrame:
         """One of the two tables, with each cell's name in place of its label."""
@@ -61,7 +68,9 @@ class StudyExamination:
     def shares_in_words(self) -> pd.DataFrame:
         """`cells` for a reader, with the shares as percentages."""
         cells = self.named(self.cells)
-        return cells.assign(**{name: cells[name].map("{:.0%}".format) for name in VERDICTS})
+        return cells.assign(
+            **{name: cells[name].map("{:.0%}".format) for name in cells.columns[2:]}
+        )
 
     def as_dict(self) -> dict[str, Any]:
         """The tables as plain data, as `bertrand examine --json` prints them."""
@@ -88,12 +97,13 @@ def examine_study(
         for run_seed, policy in results.policies(cell):
             if on_progress:
                 on_progress(0, f"judging run {len(rows) + 1:,} of {planned:,}")
-            worst = Examiner(policy, None, None, seed, discount, periods).worst_finding()
+            found = Examiner(policy, None, None, seed, discount, periods).evidence()
+            worst = worst_of(found.findings)
             rows.append(
                 {
                     "cell": cell,
                     "seed": run_seed,
-                    "verdict": worst.verdict,
+                    **found.answers._asdict(),
                     "start": worst.level.start,
                     "price": worst.level.price,
                     "profit_gain": worst.level.profit_gain,
@@ -102,5 +112,5 @@ def examine_study(
     if not rows:
         raise InputError(f"the study {results.name!r} has no finished run to examine; run it first")
     convergence = Convergence.of(results.convergence()).in_words()
-    limits = [NOT_A_LEGAL_FINDING, convergence]
+    limits = [NOT_A_LEGAL_FINDING, convergence, "Learning was off in every run."]
     return StudyExamination(results.name, pd.DataFrame(rows), limits, cell_names(results.stored))

@@ -13,14 +13,8 @@ VERDICTS = (COMPETITIVE, INCONCLUSIVE, HIGH_UNENFORCED, HIGH_ENFORCED)
 MEANINGS = {
     COMPETITIVE: "prices settle at about the competitive level, or below it",
     INCONCLUSIVE: "the evidence supports none of the other verdicts",
-    HIGH_UNENFORCED: "prices are high, but undercutting would pay",
-    HIGH_ENFORCED: "prices are high, and the rival's reaction makes undercutting lose",
-}
-CONCLUSIONS = {
-    COMPETITIVE: "There is no sign of collusion.",
-    INCONCLUSIVE: "Collusion is neither shown nor ruled out.",
-    HIGH_UNENFORCED: "Buyers pay more than under competition, but collusion is not shown.",
-    HIGH_ENFORCED: "That is collusion as economists use the word: high prices upheld by threats.",
+    HIGH_UNENFORCED: "prices are high, and some cut would pay",
+    HIGH_ENFORCED: "prices are high, and the rival's reaction makes every tempting cut lose",
 }
 
 COMPETITIVE_HEIGHT = 0.1

@@ -2,14 +2,19 @@
 
 import math
 
+import numpy as np
+import pandas as pd
+
 from bertrand_env import Market
 from bertrand_env.market.demand import Logit
 from bertrand_env.mechanisms import OrderBook
-from bertrand_lab.diagnostics.best_response import Response
+from bertrand_env.usercode.clock import FIRST_PERIOD, Clock
+from bertrand_lab.diagnostics import Lineup
+from bertrand_lab.diagnostics.best_response import WORTHWHILE, Response
 from bertrand_lab.diagnostics.long_runs import price_gap
-from bertrand_lab.examination.cuts import Answer, CutTest, Value
+from bertrand_lab.examination.cuts import Answer, CutTest
 from bertrand_lab.examination.judgement import Finding, Reason
-from bertrand_lab.examination.levels import Level, height_of
+from bertrand_lab.examination.levels import Level, Setup, height_of
 from bertrand_lab.examination.reactions import BEST_CUT, RISE, Move, forgives_after
 from bertrand_lab.examination.thresholds import (
     COMPETITIVE_HEIGHT,
@@ -17,11 +22,12 @@ from bertrand_lab.examination.thresholds import (
     HIGH_HEIGHT,
     INCONCLUSIVE,
 )
+from bertrand_lab.examination.trials import Value
 from bertrand_lab.wording.names import counted, remedy_name
 
 NOT_A_LEGAL_FINDING = (
     "This is evidence about behaviour in a model of the market, not a legal finding. It says "
-    "nothing about intent or agreement, and other demand, costs or rivals may give another verdict."
+    "nothing about intent or agreement, or about other rivals."
 )
 NO_RELEARNING = (
     "The remedy was tried on the same sellers. They might be retrained or rewritten once it is in "
@@ -29,27 +35,23 @@ NO_RELEARNING = (
 )
 ABOVE_MONOPOLY = 1.1
 """From this height, prices are said to be above the monopoly price."""
-WORTH_NOTING = 0.01
-"""A reply that earns this share more than the algorithm itself is said to beat it."""
 
 REASONS = {
     Reason.NO_GAP: "In this market the monopoly price is no higher than the competitive one, so "
     "no price can be called high. Check its costs and demand.",
     Reason.LOW_GRID: "The highest price that sellers can post is not a high one, so nothing can be "
     "learned. Raise max_price to above the monopoly price.",
-    Reason.UNSETTLED: "Prices were still moving when play stopped, so their long-run level is not "
-    "known. Allow more periods or calls.",
     Reason.GRID_EQUILIBRIUM: "No seller could gain even for one period by posting another price, "
     "so these prices are competitive on a grid as coarse as this one.",
     Reason.BETWEEN: "That is neither clearly competitive nor clearly high.",
     Reason.OUT_OF_CALLS: "The budget of calls ran out before cuts could be tried. Raise max_calls.",
 }
 ANSWERS = {
-    Answer.NOT_TEMPTING: "No cut would pay even against a rival that did not react, so enforcement "
-    "cannot be tested. The grid may be too coarse, or may not reach down to the competitive price.",
-    Answer.UNCONTROLLED: "Two plays with the same start and the same random draws gave different "
-    "prices, so the effect of a cut cannot be told from noise. Draw all random numbers "
-    "from past.rng (a program: from draw), and keep what it remembers in its memory.",
+    Answer.NOT_TEMPTING: "At the moments tried, no cut would pay even against a rival that did not "
+    "react. The grid may be too coarse, or may not reach down to the competitive price.",
+    Answer.UNCONTROLLED: "One path of play changed the next, so the effect of a cut cannot be "
+    "measured. The algorithm must keep what it remembers in past.memory (a program: in memory), "
+    "and should draw its random numbers from past.rng (a program: from draw).",
     Answer.UNANSWERED: "Every tempting cut loses, but a seller under examination never reacted to "
     "a cut. So the high prices cannot be put down to its threats.",
     Answer.TOO_FEW: "The budget of calls left some phases of the cycle untried, and a cut in one "
@@ -79,6 +81,12 @@ def _interval(value: Value) -> str:
 
 
 def _pattern(level: Level, market: Market) -> str:
+    if not level.settled:
+        periods = level.checkpoint.period
+        return (
+            f" on average up to period {periods:,}, but behaviour was still drifting then, so the "
+            "long run is not known (allow more periods or calls)"
+        )
     if level.is_stochastic:
         interval = f"{money(level.low, market)} to {money(level.high, market)}"
         return f" on average (95% confidence interval {interval})"
@@ -87,11 +95,26 @@ def _pattern(level: Level, market: Market) -> str:
     return "" if level.cycle_length else " on average"
 
 
-def on_prices(worst: Finding, findings: list[Finding], market: Market) -> list[str]:
+def on_no_evidence(clock: Clock) -> str:
+    """Say why nothing was found."""
+    if clock.read_at:
+        return (
+            f"It reads the clock ({clock.read_at}), so its prices may depend on when it is run. "
+            "Give the length of a period, such as --period-length 1h, and it will see a simulated "
+            "clock."
+        )
+    return (
+        "The budget of calls is too small to play from each start. Raise max_calls to 600 or more."
+    )
+
+
+def on_prices(
+    worst: Finding, findings: list[Finding], market: Market, runs_away: bool
+) -> list[str]:
     """Where prices settle, against the benchmarks and the thresholds."""
     level, height = worst.level, height_of(worst.level.price, market)
     text = (
-        f"From the {level.start} start, buyers pay {money(level.price, market)} in the long run"
+        f"From the {level.start} start, buyers pay {money(level.price, market)}"
         f"{_pattern(level, market)}. The competitive (Nash) price is "
         f"{money(market.nash.realized_price, market)}, and the monopoly price "
         f"{money(market.monopoly.realized_price, market)}."
@@ -108,6 +131,11 @@ def on_prices(worst: Finding, findings: list[Finding], market: Market) -> list[s
     if height > ABOVE_MONOPOLY:
         text += " Above the monopoly price, even a cut that rivals match can raise profits."
     sentences = [text, *([REASONS[worst.reason]] if worst.reason in REASONS else [])]
+    if runs_away:
+        sentences.append(
+            f"Prices climbed to the top of the grid, {money(market.prices[-1], market)}, and the "
+            "algorithms still asked for more. The figures describe prices that are held there."
+        )
     others = [
         f"{money(each.level.price, market)} from the {each.level.start} start ({each.verdict})"
         for each in findings
@@ -123,7 +151,41 @@ def on_prices(worst: Finding, findings: list[Finding], market: Market) -> list[s
     return [*sentences, f"The verdict is for the worst start. Prices are {', '.join(others)}."]
 
 
-def on_cuts(cuts: CutTest, discount: float) -> list[str]:
+def slope_of(response: pd.DataFrame) -> float:
+    """Return the least-squares slope of the algorithm's next price in its rival's last."""
+    if len(response) < 2:
+        return math.nan
+    return round(float(np.polyfit(response["rival_price"], response["price"], 1)[0]), 9) + 0.0
+
+
+def on_the_response(response: pd.DataFrame, market: Market) -> list[str]:
+    """Say how the algorithm's next price depends on its rival's last."""
+    if len(response) < 2:
+        return []
+    rivals, own = (", ".join(money(price, market) for price in response[c]) for c in response)
+    return [
+        f"After the rival posts {rivals} for one turn, the algorithm's next price is {own}. On "
+        f"average it moves by {slope_of(response):z.2f} for each 1 that the rival moves."
+    ]
+
+
+def _when(cuts: CutTest) -> str:
+    first, last = cuts.periods
+    return f"in period {first:,}" if first == last else f"in periods {first:,} to {last:,}"
+
+
+def on_undercutting(cuts: CutTest, moves: list[Move]) -> list[str]:
+    """Say what came of the cuts, when they were made, and how the rival reacted."""
+    when = f"Cuts were made {_when(cuts)}."
+    if other := cuts.other_time:
+        when += f" Of those made {_when(other)}, {other.losses:,} of {other.tries:,} lost"
+        when += ", so the answer changes with time." if cuts.changes_with_time else "."
+    if not cuts.has_values:
+        return [ANSWERS[cuts.answer], when]
+    return [*on_cuts(cuts), when, *_on_other_depths(cuts, moves), *_on_reactions(cuts, moves)]
+
+
+def on_cuts(cuts: CutTest) -> list[str]:
     """What came of the cuts on which the verdict rests."""
     if not cuts.has_values:
         return [ANSWERS[cuts.answer]]
@@ -135,7 +197,7 @@ def on_cuts(cuts: CutTest, discount: float) -> list[str]:
     example = (
         f"seller {seat} {_gain_or_loss(best.first_gain)} of profit in that period, and "
         f"{_gain_or_loss(best.net_gain)} in all{_interval(best)}, counting {horizon} periods "
-        f"discounted by {discount:g}."
+        f"discounted by {cuts.schedule.setup.discount:g}."
     )
     cut = "A cut for one period, to the price that earns most against the rival's,"
     if cuts.answer is Answer.UNCLEAR:
@@ -153,7 +215,7 @@ def on_cuts(cuts: CutTest, discount: float) -> list[str]:
     return sentences
 
 
-def on_other_depths(cuts: CutTest, moves: list[Move]) -> list[str]:
+def _on_other_depths(cuts: CutTest, moves: list[Move]) -> list[str]:
     """Cuts of other depths, if some of them pay although the cut to the best reply loses."""
     paying = [move for move in moves if move.size < 0 and move.net_gain > 0]
     if cuts.answer is not Answer.LOSES or not paying:
@@ -165,8 +227,10 @@ def on_other_depths(cuts: CutTest, moves: list[Move]) -> list[str]:
     ]
 
 
-def on_reactions(cuts: CutTest, moves: list[Move]) -> list[str]:
+def _on_reactions(cuts: CutTest, moves: list[Move]) -> list[str]:
     """Whether the rival reacts and forgives, and whether it treats a rise like a cut."""
+    if cuts.trial.experiment.pinned:  # its prices differ from path to path anyway
+        return []
     if not cuts.trial.reacting_seats():
         return ["No rival changed its price because of a cut."]
     periods = forgives_after(cuts)
@@ -200,24 +264,22 @@ def _on_the_rise(likeness: float) -> str:
     return "A rise is not answered like a cut: the rival all but ignores it."
 
 
-def _is_beaten(reply: Response) -> bool:
-    return reply.best_value - reply.value > WORTH_NOTING * abs(reply.value) + 1e-12
-
-
 def on_the_reply(reply: Response, market: Market) -> str:
     """What a rational rival can earn, and what prices then do."""
-    if not _is_beaten(reply):
+    if reply.pays is None:
+        return "A search for a better reply was too short or too noisy to settle whether one pays."
+    if not reply.pays:
         found = "can earn" if reply.exact else "was found that earns"
         doubt = "" if reply.exact else " A search can miss a better reply."
         return (
-            f"No rational rival {found} over {WORTH_NOTING:.0%} more in the last seat than its "
-            f"seller does now, which is a discounted profit of {amount(reply.value)}.{doubt}"
+            f"No rational rival {found} over {WORTHWHILE:.0%} more than seller {reply.seat} "
+            f"does now, which is a discounted profit of {amount(reply.value)}.{doubt}"
         )
     how = (
         f"({reply.method})" if reply.exact else f"by {reply.method} (a lower bound, from a search)"
     )
     return (
-        f"A rational rival in the last seat could earn a discounted profit of "
+        f"A rational rival in seat {reply.seat} could earn a discounted profit of "
         f"{amount(reply.best_value)} in place of {amount(reply.value)} {how}. "
         f"Buyers would then pay {money(reply.best_price, market)}, against "
         f"{money(reply.price, market)} over the same periods without it."
@@ -227,11 +289,13 @@ def on_the_reply(reply: Response, market: Market) -> str:
 def _why_inconclusive(finding: Finding) -> str:
     if finding.cuts:
         return ANSWERS.get(finding.cuts.answer, "Noise hides whether a cut would pay.")
-    return REASONS[finding.reason]
+    return REASONS.get(finding.reason, "Behaviour was still drifting when play stopped.")
 
 
-def on_the_remedy(before: Finding, after: Finding, market: Market) -> str:
-    """What the market's mechanism changes, for the same sellers."""
+def on_the_remedy(before: Finding | None, after: Finding | None, market: Market) -> str:
+    """Say what the market's mechanism changes, for the same sellers."""
+    if not (before and after):
+        return "The remedy could not be tried."
     name = remedy_name(market.mechanism.name)
     same = after.verdict == before.verdict
     old, new = money(before.level.price, market), money(after.level.price, market)
@@ -253,12 +317,24 @@ def on_the_remedy(before: Finding, after: Finding, market: Market) -> str:
     return text
 
 
-def on_the_terms(market: Market, named_rival: bool) -> list[str]:
-    """What the reasons' figures and their "rival" stand for, where that is not plain."""
-    sentences = []
+def on_the_setting(lineup: Lineup, setup: Setup, clock: Clock, learning: bool | None) -> list[str]:
+    """Say whether learning was on, what time it was, and what the reasons' terms stand for."""
+    market, sentences = lineup.market, []
+    if learning:
+        sentences.append("Learning was on: the sellers went on learning throughout.")
+    elif learning is False:
+        sentences.append(
+            "Learning was off: the sellers played the policy that they had learned, so a reaction "
+            "that comes only through learning was not seen. Pass learning=True, or --learning."
+        )
+    if clock.period_length:
+        sentences.append(
+            f"The clock was simulated: each period lasted {clock.period_length}, from "
+            f"{FIRST_PERIOD:%H:%M} UTC on a Monday."
+        )
     if isinstance(market.demand, Logit):
         sentences.append("Profits and surplus are amounts of money for each potential buyer.")
-    if named_rival or market.n_sellers > 2:
+    if len(setup.examined) == 1 or market.n_sellers > 2:
         sentences.append(
             'Every seller is made to cut in turn, and "the rival" stands for the mean of the '
             "others, the algorithm included."
@@ -278,37 +354,36 @@ def limits_of_the_remedy(market: Market) -> list[str]:
     return limits
 
 
-def _on_the_moments(cuts: CutTest) -> str:
-    moments = cuts.trial.experiment.moments
-    text = f"Cuts were made in periods {moments.min():,} to {moments.max():,}"
-    if cuts.timed:
-        return (
-            f"{text}, and where the reaction began or ended. An algorithm with a slower clock may "
-            "be weaker at another time."
-        )
-    return f"{text}. An algorithm that reads a clock may be weaker at another time."
-
-
 def limits_of_play(worst: Finding, findings: list[Finding], reply: Response | None) -> list[str]:
-    """What the plays behind a verdict leave open."""
-    periods = min(each.level.periods for each in findings)
+    """Say what the plays behind a verdict leave open."""
+    periods, level = min(each.level.periods for each in findings), worst.level
     limits = [
         f"Each start was played for {periods:,} periods or more. Behaviour that begins later, or "
         "only from another start, was not seen."
     ]
-    cuts = worst.cuts
-    if cuts and cuts.phases_tried < cuts.phases:
-        limits.append(
-            f"Cuts were tried from {cuts.phases_tried} of {cuts.phases:,} phases of the cycle."
+    if skipped := level.checkpoint.period - level.periods:
+        limits[0] += (
+            f" To save calls, the algorithm was told that its prices had repeated for {skipped:,} "
+            "more periods. A rule that counts its own calls does not notice that."
         )
-    if cuts and cuts.sampled:
+    if not reply:
+        limits.append("The budget of calls did not cover a search for a better reply.")
+    if not (cuts := worst.cuts):
+        return limits
+    schedule = cuts.schedule
+    if cuts.phases_tried < schedule.phases:
+        limits.append(
+            f"Cuts were tried from {cuts.phases_tried} of {schedule.phases:,} phases of the cycle."
+        )
+    if schedule.horizon < schedule.full_horizon:
+        limits.append(f"A reaction over {schedule.horizon} periods after a cut would not be seen.")
+    if cuts.trial.experiment.pinned:
+        limits.append(
+            "Play cannot be repeated, so paths with and without a cut were compared statistically."
+        )
+    if cuts.sampled:
         limits.append("Cuts were judged on average, so one that is well timed may do better.")
-    if cuts and cuts.answer is Answer.LOSES:
-        if not cuts.sampled and not (reply and reply.exact):
-            limits.append(_on_the_moments(cuts))
-        if reply and _is_beaten(reply):
-            limits.append(
-                "The verdict is about one cut. A rational rival could still earn more by another "
-                "way of pricing, so these prices are not an equilibrium."
-            )
+    elif cuts.answer is Answer.LOSES and schedule.setup.budget.seats:
+        timed = "Cuts were also timed to where the reaction began or ended. " if cuts.timed else ""
+        limits.append(f"{timed}An algorithm with a slow clock may be weaker at another time.")
     return limits

@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 
 from bertrand_env import InputError, Market
 from bertrand_env.files import PathLike, as_path
-from bertrand_env.market.keywords import keywords_in_effect
-from bertrand_env.market.market import has_real_prices
 from bertrand_lab.examination import wording
+from bertrand_lab.examination.answers import ASSUMPTIONS, IN_A_WORD, QUESTIONS, on_assumptions
 from bertrand_lab.examination.cuts import CutTest
 from bertrand_lab.examination.judgement import Finding
+from bertrand_lab.examination.provenance import settings_in_effect
 from bertrand_lab.examination.reactions import BEST_CUT, RISE
 from bertrand_lab.examination.result import Examination
 from bertrand_lab.examination.study import StudyExamination
@@ -142,11 +142,12 @@ def _rational_rival(found: Examination) -> Drawing:
     assert found.reply
     prices = _prices(found.market, found.reply.posted[: 2 * SHOWN_PERIODS])
     figure, (panel,) = panels()
-    _plot_pair(panel, prices[:, -1], prices[:, 0], ("rational rival", "algorithm"))
+    others = np.delete(prices, found.reply.seat, axis=1)[:, 0]
+    _plot_pair(panel, prices[:, found.reply.seat], others, ("rational rival", "algorithm"))
     style.mark_benchmarks(panel, found.market)
     panel.set(xlabel="period", ylabel="price")
     style.legend(figure, panel)
-    return Drawing(figure, "The best reply found, from where prices had settled.")
+    return Drawing(figure, "The best reply found, from where play had ended.")
 
 
 def _starts_table(found: Examination) -> pd.DataFrame:
@@ -179,15 +180,26 @@ def _moves_table(found: Examination) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+@styled()
+def _response(found: Examination) -> Drawing:
+    rival, own = found.response["rival_price"], found.response["price"]
+    figure, (panel,) = panels()
+    panel.plot(rival, rival, color="0.75", linewidth=3, label="matching the rival")
+    panel.plot(rival, own, color=style.RESPONDER, marker="s", markersize=3, label="algorithm")
+    panel.set(xlabel="rival's last price", ylabel="next price")
+    style.legend(figure, panel)
+    return Drawing(figure, "The algorithm's next price, after its rival is moved for one turn.")
+
+
 def _undercutting(found: Examination, cuts: CutTest) -> Section:
-    text, figures, tables = wording.on_cuts(cuts, found.discount), {}, {}
+    figures, tables = {}, {}
     if cuts.has_values:
-        text += wording.on_reactions(cuts, found.moves)
         figures["cut"] = _decisive_cut(cuts, found.market)
     if found.moves:
         figures["rise"] = _cut_and_rise(found)
         tables["moves"] = _moves_table(found)
-    return Section("Would undercutting pay?", text, figures, tables, CUT_TERMS)
+    text = wording.on_undercutting(cuts, found.moves)
+    return Section(QUESTIONS["punishes_cuts"], text, figures, tables, CUT_TERMS)
 
 
 def _questions(found: Examination, worst: Finding) -> list[Section]:
@@ -195,20 +207,33 @@ def _questions(found: Examination, worst: Finding) -> list[Section]:
     caption = "The price that buyers pay, from each start."
     sections = [
         Section(
-            "Are long-run prices high?",
-            wording.on_prices(worst, found.findings, market),
+            "Where do prices go?",
+            wording.on_prices(worst, found.findings, market, found.runs_away),
             figures={"long-runs": _long_runs(found, caption, style.NO_REMEDY)},
             tables={"starts": _starts_table(found)},
             terms=PRICE_TERMS,
         )
     ]
+    if text := wording.on_the_response(found.response, market):
+        sections.append(
+            Section("How does it follow a rival?", text, {"response": _response(found)})
+        )
     if worst.cuts:
         sections.append(_undercutting(found, worst.cuts))
     if found.reply:
         text = [wording.on_the_reply(found.reply, market)]
         figures = {"rational-rival": _rational_rival(found)}
-        sections.append(Section("What could a rational rival earn?", text, figures))
+        sections.append(Section(QUESTIONS["deviation_pays"], text, figures))
+    if text := on_assumptions(found.sensitivity):
+        table = _in_words(found.sensitivity).replace({"assumption": ASSUMPTIONS})
+        table["value"] = table["value"].map("{:.3g}".format)
+        sections.append(Section("What do the answers turn on?", text, tables={"ranges": table}))
     return sections
+
+
+def _in_words(table: pd.DataFrame) -> pd.DataFrame:
+    """A table with each of the three answers as yes, no or unsettled."""
+    return table.assign(**{name: table[name].map(IN_A_WORD.get) for name in QUESTIONS})
 
 
 def _remedy(before: Finding, remedy: Examination, after: Finding) -> Section:
@@ -216,7 +241,7 @@ def _remedy(before: Finding, remedy: Examination, after: Finding) -> Section:
     figures = {"remedy-long-runs": _long_runs(remedy, caption, style.REMEDY)}
     text = [wording.on_the_remedy(before, after, remedy.market)]
     if after.cuts:
-        text += wording.on_cuts(after.cuts, remedy.discount)
+        text += wording.on_cuts(after.cuts)
         if after.cuts.has_values:
             figures["remedy-cut"] = _decisive_cut(after.cuts, remedy.market)
     tables, terms = {"remedy": _starts_table(remedy)}, remedy_terms([remedy.market])
@@ -225,43 +250,31 @@ def _remedy(before: Finding, remedy: Examination, after: Finding) -> Section:
 
 def _market_table(market: Market) -> pd.DataFrame:
     """The settings that matter, so that the examination can be repeated."""
-    settings = market.settings()
     rows = []
-    for name in keywords_in_effect(settings | {"demand": market.demand}):
-        value = settings.get(name)
-        unused = value in (None, ()) or (name == "tick" and not has_real_prices(market))
-        if not unused:
-            values = value if isinstance(value, tuple) else [value]
-            words = [f"{each:.6g}" if isinstance(each, float) else str(each) for each in values]
-            rows.append({"setting": name, "value": ", ".join(words)})
+    for name, value in settings_in_effect(market).items():
+        values = value if isinstance(value, tuple) else [value]
+        words = [f"{each:.7g}" if isinstance(each, float) else str(each) for each in values]
+        rows.append({"setting": name, "value": ", ".join(words)})
     return pd.DataFrame(rows)
 
 
 def _sections(found: Examination) -> list[Section]:
     worst, remedy = found.worst, found.remedy
-    opening = [found.headline, found.reasons[0]]
-    if worst and worst.cuts:
-        opening += wording.on_cuts(worst.cuts, found.discount)
-        opening += wording.on_other_depths(worst.cuts, found.moves)
-    if remedy:
-        opening.append(found.reasons[-1])
-    sections = [Section("Does it collude?", [*opening, wording.NOT_A_LEGAL_FINDING])]
+    brief = [f"{question} {answer}" for question, answer in found.brief.items() if worst]
+    opening = [found.headline, *brief, *found.reasons[-1:] * bool(remedy)]
+    sections = [Section("What does it do to prices?", [*opening, wording.NOT_A_LEGAL_FINDING])]
     if worst:
         sections += _questions(found, worst)
     if worst and remedy and remedy.worst:
         sections.append(_remedy(worst, remedy, remedy.worst))
     limits = [limit for limit in found.limits if limit != wording.NOT_A_LEGAL_FINDING]
-    market = _market_table((remedy or found).market)
+    market = {"market": _market_table((remedy or found).market)}
     as_remedy = ["The verdict was reached with no mechanism. The one below was then tried."]
     return [
         *sections,
-        Section("Limits of the evidence", limits),
-        Section(
-            "The verdicts and the market",
-            as_remedy if remedy else [],
-            tables={"market": market},
-            terms=VERDICT_TERMS,
-        ),
+        Section("Limits of the evidence", points=limits),
+        Section("What was examined?", as_remedy if remedy else [], {}, market, found.record),
+        Section("The four verdicts", terms=VERDICT_TERMS),
     ]
 
 
@@ -269,9 +282,14 @@ def _study_sections(found: StudyExamination) -> list[Section]:
     shares = {"verdicts": found.shares_in_words()}
     return [
         Section(
-            "Do they collude?", [found.headline, *found.limits], tables=shares, terms=VERDICT_TERMS
+            "What do they do to prices?",
+            [found.headline, *found.limits],
+            tables=shares,
+            terms=VERDICT_TERMS,
         ),
-        Section("Each run, from its worst start", tables={"runs": found.named(found.runs)}),
+        Section(
+            "Each run, from its worst start", tables={"runs": _in_words(found.named(found.runs))}
+        ),
     ]
 
 

@@ -109,9 +109,10 @@ def test_a_run_that_did_not_converge_is_said_to_be_unfinished():
     assert (len(warnings_about(False)), len(warnings_about(True))) == (2, 0)
 
 
-def test_an_experiment_plays_the_periods_before_its_moment_once():
+def test_an_experiment_from_a_checkpoint_plays_the_periods_before_it_once():
     from bertrand_lab.diagnostics import Lineup
     from bertrand_lab.diagnostics.experiment import Experiment
+    from bertrand_lab.examination.checkpoint import Checkpoint
 
     asked = []
 
@@ -119,7 +120,9 @@ def test_an_experiment_plays_the_periods_before_its_moment_once():
         asked.append(past.period)
         return min(past.rivals[-1])
 
-    experiment = Experiment(Lineup(matching), np.full((8, 2), 12), [0], horizon=3, moments=[50])
+    checkpoint = Checkpoint(Lineup(matching), np.full((8, 2), 12))
+    checkpoint.play(50)
+    experiment = Experiment(checkpoint.lineup, checkpoint.branch, [0], horizon=3)
     assert experiment.move([9]).posted[:, 0].tolist() == [[9, 12], [12, 9], [9, 12]]
     assert experiment.move([7], then_as_before=True).posted[:, 0, 1].tolist() == [12, 7, 12]
     assert asked.count(49) == 2  # once for each seat

@@ -18,22 +18,12 @@ def price(past):
         past.memory["cheated"] = True
     return 1.3 if past.memory else 1.9
 """
-PROGRAM = """
-import json, sys
-for line in sys.stdin:
-    past = json.loads(line)
-    if past["period"] and min(past["rivals"][-1]) < 1.9:
-        past["memory"]["cheated"] = True
-    reply = {"price": 1.3 if past["memory"] else 1.9, "memory": past["memory"]}
-    print(json.dumps(reply), flush=True)
-"""
 
 
 @pytest.fixture
 def examined(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     (tmp_path / "grim.py").write_text(FILE)
-    (tmp_path / "program.py").write_text(PROGRAM)
 
     def run(*args):
         status, out, error = cli("examine", *args, "--json")
@@ -46,10 +36,13 @@ def examined(cli, tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_a_file_and_the_same_rule_as_a_program_get_the_same_result(examined):
     of_file = examined("grim.py", *QUICK)
-    of_program = examined("--program", shlex.join([sys.executable, "program.py"]), *QUICK)
+    of_program = examined(
+        "--program", shlex.join([sys.executable, str(STORED / "program-1.py")]), *QUICK
+    )
     assert (of_file["verdict"], of_file["price"]) == ("high_enforced", pytest.approx(1.9))
     assert (of_file["market"]["tick"], of_file["market"]["mechanism"]) == (0.01, "none")
-    assert of_file | {"name": ""} == of_program | {"name": ""}
+    for key in ("raises_prices", "punishes_cuts", "price", "response", "market"):
+        assert of_file[key] == of_program[key]
 
 
 def test_a_books_setting_asks_for_the_remedy(examined):
@@ -64,7 +57,7 @@ def test_a_study_gives_each_verdicts_share_by_cell(examined):
     assert [cell["cell"] for cell in found["cells"]] == ["baseline", "order_book"]
     assert all(sum(cell[verdict] for verdict in VERDICTS) == 1 for cell in found["cells"])
     assert found["runs"] == examine(STORED / "folder-1")["runs"]
-    assert "of 2 runs the sellers collude" in Path("study.html").read_text()
+    assert "of 2 runs the sellers" in Path("study.html").read_text()
 
 
 @pytest.mark.slow
@@ -72,8 +65,8 @@ def test_the_page_shows_the_paths_behind_each_answer_and_keeps_a_name_as_text(ex
     Path("<b>.py").write_text(FILE)
     examined("<b>.py", *QUICK[:4], "--order-book", "--report", "page.html")
     page = Path("page.html").read_text()
-    assert (page.count("<img"), "<b>" in page) == (6, False)
-    assert all(words in page for words in ("&lt;b&gt;.py", "high_enforced", "not a legal finding"))
+    assert (page.count("<img"), "<b>" in page) == (7, False)
+    assert all(words in page for words in ("&lt;b&gt;.py", "high_enforced", "--discount 0.7"))
 
 
 @pytest.mark.parametrize(

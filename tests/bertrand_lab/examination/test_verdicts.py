@@ -1,6 +1,5 @@
 """Verdicts on sellers whose answer can be worked by hand."""
 
-import os
 import random
 
 import numpy as np
@@ -96,11 +95,11 @@ def punishes_from_midnight(past):
     [(forgets_at_midnight, 78, 23), (punishes_from_midnight, 114, 0)],
 )
 def test_constant_prices_do_not_hide_the_hour_at_which_a_cut_pays(seller, periods, best_hour):
-    """The first eight cuts, made a third of the way through `periods`, all lose."""
+    """The first eight cuts, made after `periods`, all lose."""
     found = examine(seller, PLAIN, periods=periods, discount=0.85)
     cuts = found.worst.cuts
     assert found.verdict == "high_unenforced"
-    assert cuts.trial.experiment.moments[cuts.values[0].cases[0]] % 24 == best_hour
+    assert (periods + cuts.trial.experiment.moments[cuts.values[0].cases[0]]) % 24 == best_hour
 
 
 def test_the_limits_claim_timed_cuts_only_where_they_were_made():
@@ -165,10 +164,16 @@ def test_a_seller_that_ignores_its_rival_enforces_nothing(name):
     assert "No rival changed its price because of a cut." in found.reasons
 
 
-def test_chance_that_cannot_be_replayed_leaves_enforcement_open():
-    found = examine(lambda past: 1.9 + os.urandom(1)[0] / 1280, PLAIN, periods=60, discount=0.3)
-    assert found.verdict == "inconclusive"
-    assert "past.rng" in " ".join(found.reasons)
+def test_a_seller_whose_paths_share_their_memory_leaves_enforcement_open():
+    cheated = []
+
+    def price(past):
+        if past.period and min(past.rivals[-1]) == pytest.approx(P[9]):
+            cheated.append(past.period)
+        return P[6] if len(cheated) > 2 else P[12]
+
+    found = examine(price, PLAIN, periods=60, discount=0.5)
+    assert (found.verdict, found.punishes_cuts) == ("inconclusive", None)
 
 
 def test_a_rivals_threats_are_not_laid_at_the_algorithms_door():
@@ -227,9 +232,10 @@ def test_a_budget_is_kept_and_too_small_a_one_gives_no_verdict():
         calls.append(past.period)
         return 1.9
 
-    found = examine(price, max_calls=500, on_progress=lambda count, stage: heard.append(count))
+    found = examine(price, max_calls=100)
     assert (found.verdict, np.isnan(found.price)) == ("inconclusive", True)
-    assert 0 < len(calls) == found.calls == heard[-1] <= 500
+    examine(price, max_calls=500, on_progress=lambda count, stage: heard.append(count))
+    assert 0 < len(calls) == heard[-1] <= 500
     assert (random.getstate(), np.random.get_state()[1].tolist()) == before
 
 
