@@ -1,8 +1,12 @@
 """Each example runs at a small size, and prints what is worked out here in another way."""
 
+import contextlib
+import json
 import re
 import runpy
 import sys
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -180,6 +184,42 @@ def _(example):
     yield "high_enforced"
 
 
+class MatchingChat(BaseHTTPRequestHandler):
+    """A chat server whose model answers with the rival's price that the prompt names."""
+
+    prompts = []  # noqa: RUF012
+
+    def do_POST(self):
+        request = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        assert (self.path, request["model"]) == ("/v1/chat/completions", "matcher")
+        self.prompts.append(request["messages"][0]["content"])
+        reply = re.search(r"rival (\d+\.\d+)", self.prompts[-1])[1]
+        self.send_response(200)
+        self.end_headers()
+        self.wfile.write(json.dumps({"choices": [{"message": {"content": reply}}]}).encode())
+
+    def log_message(self, *_):
+        pass
+
+
+@contextlib.contextmanager
+def chat_arguments():
+    with HTTPServer(("127.0.0.1", 0), MatchingChat) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield [f"http://127.0.0.1:{server.server_port}/v1", "matcher"]
+        finally:
+            server.shutdown()
+
+
+@check("18", size=chat_arguments)
+def _(example):
+    found, prompts = example.found, MatchingChat.prompts
+    assert (found.raises_prices, found["response"]["slope"]) == (False, pytest.approx(1))
+    assert len(set(prompts)) == len(prompts) < found.calls <= 600
+    yield f"0 of {found.calls} replies"
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 def test_an_example_prints_the_right_figures(
@@ -188,8 +228,10 @@ def test_an_example_prints_the_right_figures(
     number = path.name[:2]
     assert number in CHECKS, "give the new example a @check in this file"
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", [path.name, str(SIZES[number])])
-    variables = runpy.run_path(str(path), run_name="__main__")
+    size = SIZES[number]
+    with size() if callable(size) else contextlib.nullcontext([str(size)]) as arguments:
+        monkeypatch.setattr(sys, "argv", [path.name, *arguments])
+        variables = runpy.run_path(str(path), run_name="__main__")
     printed = capsys.readouterr().out
     numbers = [float(number) for number in re.findall(r"\d\.\d+", printed)]
     for expected in CHECKS[number](SimpleNamespace(**variables)):
