@@ -1,30 +1,36 @@
 """Measure the figures of docs/examine.md and docs/diagnostics.md, and write them in.
 
     python tools/examination_pages.py cases      # the error rates: about ten minutes
-    python tools/examination_pages.py learners   # the verdicts on the shipped runs
+    python tools/examination_pages.py budgets    # the same at 600 and 3,000 calls
+    python tools/examination_pages.py learners   # the answers on the shipped runs
     python tools/examination_pages.py replies    # the exact best replies to the paper's DQN
 
-Each writes one table of results to tools/results/, and then the pages from all of those tables.
+Each writes one table of results to tools/results/, and then the pages from all of those tables. It
+can be stopped at any time, and goes on from there when it is run again.
 """
 
+import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import known_cases
 import pandas as pd
 from results_pages import ROOT, filled
 
-from bertrand_env import Policy
-from bertrand_lab import diagnostics, shipped_results
+from bertrand_lab import diagnostics, examine, load_shipped, shipped_results
+from bertrand_lab.examination.answers import QUESTIONS
 from bertrand_lab.examination.examiner import Examiner
 from bertrand_lab.examination.thresholds import VERDICTS
 from bertrand_lab.statistics import mean_interval
 from bertrand_lab.tables import as_markdown
 
 RESULTS = Path(__file__).parent / "results"
-CASES = 200
-CASE_PERIODS = 600
+CASES = 18 * len(known_cases.KINDS)
+CASE_PERIODS = {"changing rule": None, "bandit": 1_800}
+"""How long each start is played at first. For any other kind of case it is 600."""
+BUDGETS = (600, 3_000)
 LEARNERS = {
     "Calvano's Q-learners": ("calvano", "baseline"),
     "the paper's DQN": ("symmetric", "baseline"),
@@ -34,51 +40,70 @@ LEARNERS = {
 Row = dict[str, object]
 
 
-def verdict_on(case: known_cases.Case) -> str:
-    """What `examine` says of a case, without the time that its details would take."""
-    return Examiner(case.seller, case.market, periods=CASE_PERIODS).worst_finding().verdict
+def case_rows(number: int, money: float = 1.0) -> list[Row]:
+    """A known case's right answers, and those of `examine` without the time that details take."""
+    case = known_cases.case(number, money)
+    examiner = Examiner(case.seller, case.market, periods=CASE_PERIODS.get(case.kind, 600))
+    row = {"case": number, "kind": case.kind, "demand": case.market.demand.name}
+    row |= {"sellers": case.market.n_sellers, "random": case.is_random}
+    row |= {f"right_{name}": answer for name, answer in case.right()._asdict().items()}
+    return [row | examiner.evidence().answers._asdict()]
 
 
-def case_row(number: int) -> Row:
-    """A known case's right verdict, and the one given, also with all money multiplied by 100."""
-    case = known_cases.case(number)
-    return {
-        "case": number,
-        "kind": case.kind,
-        "demand": case.market.demand.name,
-        "sellers": case.market.n_sellers,
-        "cost": case.market.costs[0],
-        "right": case.right,
-        "verdict": verdict_on(case),
-        "verdict_times_100": verdict_on(known_cases.case(number, 100.0)),
-    }
+def budget_rows(number: int) -> list[Row]:
+    """What `examine` says of a known case on each budget. Tables cost no calls, so are left out."""
+    if known_cases.KINDS[number % len(known_cases.KINDS)] == "memoryless learners":
+        return []
+    case, rows = known_cases.case(number), []
+    for budget in BUDGETS:
+        found = examine(case.seller, case.market, max_calls=budget)
+        rows.append({"case": number, "budget": budget, **found.answers._asdict()})
+        rows[-1] |= {
+            "calls": found.calls,
+            "price": found.price,
+            "slope": found["response"]["slope"],
+        }
+    return rows
 
 
-def learner_row(learners: str, seed: int, policy: Policy) -> Row:
-    """One shipped run's verdict."""
-    worst = Examiner(policy).worst_finding()
-    return {"learners": learners, "seed": seed, "verdict": worst.verdict}
+def learner_rows(learners: str, seed: int) -> list[Row]:
+    """One shipped run's answers."""
+    found = Examiner(load_shipped(*LEARNERS[learners], seed)).evidence()
+    return [{"learners": learners, "seed": seed, **found.answers._asdict()}]
 
 
-def reply_rows(seed: int, policy: Policy) -> list[Row]:
+def reply_rows(seed: int) -> list[Row]:
     """The exact best reply in each seat of one pair."""
-    found = diagnostics.exact_best_responses(policy).drop(columns="plan")
-    return [{"seed": seed} | row for row in found.to_dict("records")]
+    found = diagnostics.exact_best_responses(load_shipped("symmetric", "baseline", seed))
+    return [{"seed": seed} | row for row in found.drop(columns="plan").to_dict("records")]
 
 
-def measured(name: str) -> Iterator[Row]:
-    """The rows of one table of results."""
-    if name == "cases":
-        yield from map(case_row, range(CASES))
-    elif name == "learners":
-        for learners, (study, cell) in LEARNERS.items():
-            for seed, policy in shipped_results(study).policies(cell):
-                yield learner_row(learners, seed, policy)
-    elif name == "replies":
-        for seed, policy in shipped_results("symmetric").policies("baseline"):
-            yield from reply_rows(seed, policy)
-    else:
+def jobs(name: str) -> list[Callable[[], list[Row]]]:
+    """The functions that give the rows of one table of results, in order."""
+    seeds = {name: shipped_results(s).stored.entries[c].seeds for name, (s, c) in LEARNERS.items()}
+    tables = {
+        "cases": [partial(case_rows, number) for number in range(CASES)],
+        "budgets": [partial(budget_rows, number) for number in range(CASES)],
+        "learners": [partial(learner_rows, name, seed) for name in seeds for seed in seeds[name]],
+        "replies": [partial(reply_rows, seed) for seed in seeds["the paper's DQN"]],
+    }
+    if name not in tables:
         raise SystemExit(__doc__)
+    return tables[name]
+
+
+def measure(name: str) -> None:
+    """Write one table of results. Until it is whole, each job's rows are a line of another file."""
+    unfinished = RESULTS / f"{name}.unfinished"
+    with unfinished.open("a+") as file:
+        file.seek(0)
+        done = [json.loads(line) for line in file]
+        for job in jobs(name)[len(done) :]:
+            done.append(job())
+            print(json.dumps(done[-1]), file=file, flush=True)
+    table = pd.DataFrame([row for rows in done for row in rows])
+    table.to_csv(RESULTS / f"{name}.csv", index=False, float_format="%.10g")
+    unfinished.unlink()
 
 
 def stored(name: str) -> pd.DataFrame:
@@ -95,32 +120,66 @@ def _table(rows: list[Row]) -> str:
     return as_markdown(table.rename(columns=lambda name: name.strip("`")))
 
 
+def _is_right(cases: pd.DataFrame) -> pd.DataFrame:
+    """For each case, whether the verdict and each answer is the right one."""
+    text = cases.astype(object).fillna("").astype(str)
+    return pd.DataFrame(
+        {name: text[name] == text[f"right_{name}"] for name in ("verdict", *QUESTIONS)}
+    )
+
+
+def _accused(cases: pd.DataFrame) -> str:
+    ignoring = cases[cases["kind"].isin(known_cases.IGNORING)]
+    accused = ignoring["punishes_cuts"].eq(True) | ignoring["verdict"].eq("high_enforced")
+    return f"{accused.sum()} of {len(ignoring)}"
+
+
 def error_rates() -> str:
-    """How often each kind of known seller got the right verdict."""
+    """How often each kind of known seller got the right verdict and answers."""
     cases = stored("cases")
-    right = cases["verdict"] == cases["right"]
-    ignoring = cases[~cases["kind"].isin(known_cases.REACTING)]
-    accused = (ignoring[["verdict", "verdict_times_100"]] == "high_enforced").any(axis=1).sum()
-    changed = (cases["verdict"] != cases["verdict_times_100"]).sum()
+    right = _is_right(cases)
+    whole = right.all(axis=1)
     rows = [
-        {"seller": kind, "cases": len(of_kind), "right": int(right[of_kind.index].sum())}
-        | _tally(of_kind["verdict"])
-        for kind, of_kind in cases.groupby("kind", sort=False)
+        {"seller": kind, "cases": len(each), **each.sum()}
+        for kind, each in [*right.groupby(cases["kind"], sort=False), ("all", right)]
     ]
     return (
-        f"The verdict was right in {right.sum()} of {len(cases)} cases ({right.mean():.1%}). Of "
-        f"the {len(ignoring)} sellers that ignore their rivals, {accused} were called "
-        f"`high_enforced`. Multiplying all money by 100 changed {changed} verdicts.\n\n"
-        + _table(rows)
+        f"The verdict and all three answers were right in {whole.sum()} of {len(cases)} cases "
+        f"({whole.mean():.1%}). Of the sellers that ignore their rivals, {_accused(cases)} were "
+        "said to punish. The table counts the cases that were right.\n\n" + _table(rows)
     )
+
+
+def budget_rates() -> str:
+    """How often a small budget gave the right verdict, none, or a wrong one."""
+    truth = stored("cases").drop(columns=["verdict", *QUESTIONS])
+    rows = []
+    for (random, budget), cases in stored("budgets").merge(truth).groupby(["random", "budget"]):
+        right = _is_right(cases)
+        none = ~right["verdict"] & cases["verdict"].eq("inconclusive")
+        wrong_answer = (~right[list(QUESTIONS)] & cases[list(QUESTIONS)].notna()).any(axis=1)
+        shares = {"right verdict": right["verdict"], "inconclusive": none}
+        shares |= {"wrong verdict": ~right["verdict"] & ~none, "some wrong answer": wrong_answer}
+        shares["price and response given"] = cases[["price", "slope"]].notna().all(axis=1)
+        rows.append(
+            {"sellers": "random" if random else "deterministic", "calls": f"{budget:,}"}
+            | {"cases": len(cases)}
+            | {name: f"{share.mean():.1%}" for name, share in shares.items()}
+            | {"falsely said to punish": _accused(cases)}
+        )
+    return _table(rows)
 
 
 def learners() -> str:
-    """How many shipped runs of each learner got each verdict."""
-    by_learner = stored("learners").groupby("learners", sort=False)["verdict"]
-    return _table(
-        [{"sellers": name, "runs": len(each)} | _tally(each) for name, each in by_learner]
-    )
+    """How many shipped runs of each learner got each verdict, and a yes to each question."""
+    verdicts, answers = [], []
+    for name, runs in stored("learners").groupby("learners", sort=False):
+        verdicts.append({"sellers": name, "runs": len(runs)} | _tally(runs["verdict"]))
+        yes = runs[list(QUESTIONS)].eq(True)
+        both = yes["raises_prices"] & yes["punishes_cuts"]
+        answers.append({"sellers": name, **yes.sum(), "raise and punish": both.sum()})
+        answers[-1]["and no deviation pays"] = (both & runs["deviation_pays"].eq(False)).sum()
+    return f"{_table(verdicts)}\n\n{_table(answers)}"
 
 
 def best_replies() -> str:
@@ -157,18 +216,15 @@ def best_replies() -> str:
 def pages() -> dict[str, str]:
     """What each page should say, by its path."""
     return {
-        "docs/examine.md": filled("docs/examine.md", errors=error_rates(), learners=learners()),
+        "docs/examine.md": filled(
+            "docs/examine.md", errors=error_rates(), budgets=budget_rates(), learners=learners()
+        ),
         "docs/diagnostics.md": filled("docs/diagnostics.md", replies=best_replies()),
     }
 
 
 if __name__ == "__main__":
-    RESULTS.mkdir(exist_ok=True)
     for table_name in sys.argv[1:]:
-        found = []
-        for each_row in measured(table_name):
-            print(*each_row.values(), file=sys.stderr, flush=True)
-            found.append(each_row)
-        pd.DataFrame(found).to_csv(RESULTS / f"{table_name}.csv", index=False, float_format="%.10g")
+        measure(table_name)
     for path, text in pages().items():
         (ROOT / path).write_text(text, encoding="utf-8")

@@ -2,9 +2,8 @@
 
 import importlib
 
+import numpy as np
 import pytest
-
-from bertrand_lab import load_shipped
 
 
 @pytest.fixture
@@ -20,19 +19,29 @@ def test_the_pages_say_what_the_stored_results_say(tool, root):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("number", [1, 8])
-def test_a_known_case_gets_its_published_and_right_verdict_in_any_money(tool, number):
-    row, stored = tool.case_row(number), tool.stored("cases").iloc[number]
-    assert row == pytest.approx(stored.to_dict())
-    assert row["verdict"] == row["verdict_times_100"] == row["right"]
+@pytest.mark.parametrize("number", [3, 11])
+def test_a_known_case_gets_its_published_and_right_answers_in_any_money(tool, number):
+    stored = tool.stored("cases").replace({float("nan"): None}).iloc[number].to_dict()
+    assert tool.case_rows(number) == tool.case_rows(number, 100.0) == [stored]
+    assert all(stored[name] == stored[f"right_{name}"] for name in ("verdict", *tool.QUESTIONS))
 
 
-def test_a_shipped_run_gets_its_published_verdict_and_best_reply(tool):
-    verdicts = tool.stored("learners").set_index(["learners", "seed"])["verdict"]
-    for name, (study, cell) in tool.LEARNERS.items():
-        assert (
-            tool.learner_row(name, 3, load_shipped(study, cell, 3))["verdict"] == verdicts[name, 3]
+def test_the_right_answers_rest_on_the_same_demand_and_none_of_our_code(tool, root):
+    assert "bertrand" not in (root / "tools/right_answers.py").read_text()
+    rng = np.random.default_rng(0)
+    for _ in range(12):
+        economy = tool.known_cases.draw_economy(rng)
+        market, prices = (
+            tool.known_cases.market_of(economy, 1.0),
+            rng.uniform(1, 2.4, economy.sellers),
         )
-    stored = tool.stored("replies").query("seed == 3").to_dict("records")
-    replies = tool.reply_rows(3, load_shipped("symmetric", "baseline", 3))
-    assert replies == [pytest.approx(row) for row in stored]
+        assert economy.sales(prices) == pytest.approx(market.spot(prices).quantities)
+        ours = (market.nash.prices[0], market.monopoly.prices[0])
+        assert (economy.nash, economy.monopoly) == pytest.approx(ours, abs=1e-3)
+
+
+def test_a_shipped_run_gets_its_published_answers_and_best_reply(tool):
+    stored = tool.stored("learners").replace({float("nan"): None}).query("seed == 3")
+    assert [tool.learner_rows(name, 3)[0] for name in tool.LEARNERS] == stored.to_dict("records")
+    replies = tool.stored("replies").query("seed == 3").to_dict("records")
+    assert tool.reply_rows(3) == [pytest.approx(row) for row in replies]
