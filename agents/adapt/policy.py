@@ -86,7 +86,7 @@ def as_policy(
         market = _default_market(models, view, keywords)
     given = {"models": models, "view": view, "normaliser": normaliser}
     made: dict[tuple[int, View, int], SeatPolicy] = {}  # a model in several seats is asked once
-    seats, weights = list[SeatPolicy](), {}
+    seats, weights = list[SeatPolicy](), dict[str, np.ndarray]()
     for model, its_view, wrapper in zip(*_for_each_seat(given, market), strict=True):
         its_view = _view_of(model, its_view, keywords, market)
         key = (id(model), its_view, id(wrapper))
