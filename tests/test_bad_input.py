@@ -43,7 +43,7 @@ ALSO_RIGHT = {
     "'nonsense'": "path name out",
     "[]": "views algorithms price_list parts cells punishment shares durations",
     "[nan]": "p_values",
-    "{}": "options run weights settings grid",
+    "{}": "hyperparameters options run weights settings grid",
 }
 MARKET, PROFILE = env.Market(), theory.Profile(0.3, 0.4, [0.2] * 3, 1.6, 1.0)
 CONTINUOUS = env.View(observation="vector", actions="continuous")
