@@ -10,7 +10,7 @@ from agents.learner import Learner
 from agents.training.agent_adapter import AgentAdapter, CompiledAgent
 from agents.training.run import Training
 from bertrand_env import InputError, Market, Policy, Seller
-from bertrand_env.market.view import view_rules
+from bertrand_env.market.view import clock_of, view_rules
 from bertrand_env.randomness import streams
 from bertrand_env.rules.arrays import History
 from bertrand_env.rules.period import observe, observed_profit, posted_index
@@ -29,7 +29,8 @@ class LearningSeller(Seller):
 
     @property
     def traits(self) -> Traits:
-        return super().traits._replace(learns=True, trained_in=self._trained_in)
+        clock = clock_of(self._view)
+        return super().traits._replace(learns=True, trained_in=self._trained_in, clock=clock)
 
     def reset(self, market: Market, seat: int, rng: np.random.Generator) -> None:
         super().reset(market, seat, rng)
@@ -38,6 +39,9 @@ class LearningSeller(Seller):
         reseed(copies.values(), int(rng.integers(2**63)))
         self._choice: tuple[int, int] | None = None
         self._period, self._reward, self._weight = 0, 0.0, 1.0
+
+    def set_period(self, period: int) -> None:
+        self._period = period
 
     def post(self, history: History, holder: int) -> int:
         """On its turn, learn from the last choice and make the next."""
