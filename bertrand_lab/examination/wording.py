@@ -300,6 +300,8 @@ def on_the_remedy(before: Finding | None, after: Finding | None, market: Market)
     same = after.verdict == before.verdict
     old, new = money(before.level.price, market), money(after.level.price, market)
     paid = f"still pay {new}" if old == new else f"pay {new} in place of {old}"
+    if not after.level.checkpoint.played.quantities[after.level.periods // 2 :].any():
+        paid = f"buy nothing, at posted prices of {new}"
     text = (
         f"With {name}, the verdict {'stays' if same else 'becomes'} {after.verdict}, and from the "
         f"worst start buyers {paid}."
