@@ -6,7 +6,7 @@ from typing import Any
 
 from bertrand_lab.analysis.evidence import FEWEST_SEEDS
 from bertrand_lab.analysis.results import Results
-from bertrand_lab.replication import asker, calvano, hansen, klein
+from bertrand_lab.replication import asker, brero, calvano, hansen, klein
 from bertrand_lab.replication.banerjee import claims as banerjee
 from bertrand_lab.replication.banerjee.published import MAIN
 from bertrand_lab.report.document import Section, as_markdown
@@ -18,6 +18,7 @@ PAPERS = {
     "klein": klein.PAPER,
     "asker": asker.PAPER,
     "hansen": hansen.PAPER,
+    "brero": brero.PAPER,
 }
 LANDMARKS = [name for name in PAPERS if name != "banerjee"]
 

@@ -3,7 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from bertrand_env import Policy, View, make_market
+from bertrand_env import Market, Policy, View, make_market
+from bertrand_env.mechanisms.price_rules import highest_within
 from bertrand_env.sellers import Hold, Trigger
 from bertrand_lab import shipped_results
 from bertrand_lab.analysis.shipped import shipped_study
@@ -34,6 +35,14 @@ def test_askers_buyers_take_one_unit_at_any_price_up_to_ten():
     market = markets("asker")[0]
     assert market.spot([10, 10]).profits == pytest.approx((4, 4))
     assert market.spot([3, 10]).profits == pytest.approx((1, 0))
+
+
+def test_breros_caps_are_the_grids_indices_4_and_7():
+    for market in markets("brero"):
+        if rule := market.mechanism.settings():
+            low, high = (highest_within(market.stage, price) for price in rule.values())
+            assert (low, high) in ((4, 7), (7, 7))
+    assert Market().spot([1.55, 1.55]).consumer_surplus == pytest.approx(0.6431, abs=5e-5)
 
 
 def test_calvanos_variants_have_his_demands_and_grids():
@@ -85,7 +94,7 @@ def test_every_landmark_ships_with_all_its_runs(study):
 
     for entry in shipped_results(study).stored.entries.values():
         assert open_pack(PACKS / f"{entry.key}.npz").seeds == list(entry.seeds)
-        assert len(entry.seeds) >= (50 if study == "hansen" else 200)
+        assert len(entry.seeds) >= {"hansen": 50, "brero": 100}.get(study, 200)
 
 
 @pytest.mark.slow
