@@ -1,11 +1,20 @@
 """The computed parts of the remedies page. Every sentence about a result is written from it."""
 
+import functools
+
+import numpy as np
 import pandas as pd
+import remedy_checks
+import remedy_ranking
 
 from bertrand_lab import Results, shipped_results
+from bertrand_lab.analysis.evidence import Effect
 from bertrand_lab.diagnostics import cycle, impulse_responses
+from bertrand_lab.replication.verdicts import Claim
 from bertrand_lab.report.document import Section, as_markdown
-from bertrand_lab.statistics import mean_interval
+from bertrand_lab.statistics import ROUNDING, mean_interval
+from bertrand_lab.theory import contract_gains
+from bertrand_lab.wording.names import listed
 
 AGENTS = {"dqn": "DQN", "q_learning": "Q-learning", "undercut": "the rule `undercut`"}
 REMEDIES = {
@@ -16,6 +25,15 @@ REMEDIES = {
 }
 VERBS = {"lower": "lowers", "higher": "raises", "inconclusive": "has no clear effect on"}
 BOOK_SETTINGS = {"book_share": "share", "book_duration": "duration", "qualifying_steps": "depth"}
+BOOK_RUNS = {
+    "DQN": ("symmetric", "dqn", [1.0, 1.0]),
+    "DQN, unequal costs": ("heterogeneous", "dqn", [1.0, 1.2]),
+    "DQN, three sellers": ("remedies", "dqn", [1.0, 1.0, 1.0]),
+    "Q-learning": ("remedies", "q_learning", [1.0, 1.0]),
+    "Q-learning, strong book": ("book_confirmation", "q_learning", [1.0, 1.0]),
+}
+
+shipped = functools.cache(shipped_results)  # so that each run is played once
 
 
 def block(table: pd.DataFrame, *text: str) -> str:
@@ -92,18 +110,100 @@ def findings(results: Results) -> str:
     return "\n".join(lines)
 
 
-def remedies() -> str:
-    """The main study's findings, and its tables of price and surplus."""
-    results = shipped_results("remedies")
-    sections = [Section("", [findings(results)])]
-    for title, measure in (("Realized price", "price"), ("Consumer surplus", "consumer_surplus")):
-        sections.append(Section(title, tables={measure: effects_table(results, measure)}))
-    return as_markdown(sections, level=3)
+def ranked(table: pd.DataFrame) -> str:
+    """Return the ranking as a table, with what is not yet trained."""
+
+    def change(effect: Effect) -> str:
+        estimate = effect.estimate
+        return f"{with_interval(estimate.mean, estimate.low, estimate.high, '+')} {effect.verdict}"
+
+    def levels(measure: str) -> list[str]:
+        pairs = zip(table[f"{measure} baseline"], table[f"{measure} mean"], strict=True)
+        return [f"{before:.3f} to {after:.3f}" for before, after in pairs]
+
+    seeds = zip(table["seeds"], table["planned"], strict=True)
+    columns = {
+        "sellers": table["sellers"],
+        "remedy": table["remedy"],
+        "seeds": [f"{n}" if n == planned else f"{n} of {planned}" for n, planned in seeds],
+        "price rank": table["price rank"],
+        "price": levels("price"),
+        "price change [95%]": table["price"].map(change),
+        "surplus rank": table["surplus rank"],
+        "surplus": levels("consumer_surplus"),
+        "surplus change [95%]": table["consumer_surplus"].map(change),
+    }
+    lines = []
+    for sellers, own in table.groupby("sellers", sort=False):
+        price, surplus = (own.loc[own[f"{by} rank"].idxmin()] for by in ("price", "surplus"))
+        untried = [remedy for remedy in remedy_ranking.REMEDIES if remedy not in set(own["remedy"])]
+        lines.append(
+            f"- **{sellers}.** First on price: {price['remedy']}. First on consumer surplus: "
+            f"{surplus['remedy']}." + (f" No runs ship for {listed(untried)}." if untried else "")
+        )
+    return block(pd.DataFrame(columns), "\n".join(lines))
+
+
+def other_sellers() -> str:
+    """Return the book's effects on the sellers of the study `remedies` that are not ranked."""
+    results, sections = shipped("remedies"), []
+    for measure, words in remedy_ranking.MEASURES.items():
+        table = effects_table(results, measure)
+        sections.append(table[~table["sellers"].isin(AGENTS.values())].assign(measure=words))
+    table = pd.concat(sections)
+    return block(table[["measure", *table.columns.drop("measure")]])
+
+
+def claims_table(claims: list[Claim], source: str, decimals: int) -> str:
+    """Return figures from a `source` beside ours, and say which differ."""
+    rows = [
+        {
+            "figure": each.claim,
+            source: f"{each.paper:g}",
+            "ours [95%]": "{:.{n}f} [{:.{n}f}, {:.{n}f}]".format(
+                each.ours, each.low, each.high, n=decimals
+            ),
+            "seeds": each.seeds,
+            "size": each.size,
+        }
+        for each in claims
+    ]
+    differing = [each.claim for each in claims if each.size == "differs"]
+    summary = f"These differ: {'; '.join(differing)}." if differing else "None of them differs."
+    return block(pd.DataFrame(rows), summary)
+
+
+def _regrets(contracts: pd.DataFrame) -> dict[str, str]:
+    """Return the means over seeds of the gain, and of the share of contracts regretted."""
+    gain = mean_interval(contracts["gain"].groupby("seed").mean())
+    columns = {"mean G [95%]": with_interval(gain.mean, gain.low, gain.high, "+")}
+    for title, name in (("share regretted", "gain"), ("at the lowest price", "gain_at_lowest")):
+        share = mean_interval((contracts[name] < -ROUNDING).groupby("seed").mean())
+        columns[f"{title} [95%]"] = with_interval(
+            share.mean, *np.clip((share.low, share.high), 0, 1)
+        )
+    return columns
+
+
+def buyers() -> str:
+    """Return the share of contracts that buyers regret, and their mean gain, in each study."""
+    rows = []
+    for sellers, (study, agent, costs) in BOOK_RUNS.items():
+        results = shipped(study)
+        cell = remedy_ranking.cell_of(results, agent=agent, costs=costs, mechanism="order_book")
+        runs = {seed: contract_gains(policy) for seed, policy in results.policies(cell)}
+        contracts = pd.concat({seed: own for seed, own in runs.items() if len(own)}, names=["seed"])
+        for situation, words in (("path", "on the path"), ("cut", "after a forced cut")):
+            own = contracts[contracts["situation"] == situation]
+            row = {"sellers": sellers, "contracts": words, "number": len(own)}
+            row["seeds"] = own.index.unique("seed").size
+            rows.append(row | _regrets(own) if len(own) else row)
+    return block(pd.DataFrame(rows))
 
 
 def question(study: str) -> str:
     """A further study's findings, and its table of prices."""
-    results = shipped_results(study)
+    results = shipped(study)
     return block(effects_table(results, "price"), findings(results))
 
 
@@ -114,9 +214,9 @@ def best_book(search: pd.DataFrame) -> pd.Series:
 
 def book_search() -> str:
     """Each book's effect on Q-learners, and the best one's on fresh seeds."""
-    search = shipped_results("book_search").effects().dropna(subset="difference")
+    search = shipped("book_search").effects().dropna(subset="difference")
     best, verdicts = best_book(search), search["verdict"].value_counts()
-    fresh = shipped_results("book_confirmation")
+    fresh = shipped("book_confirmation")
     again = fresh.effects().dropna(subset="difference").iloc[0]
     surplus = fresh.effects("consumer_surplus").dropna(subset="difference").iloc[0]
     retested = fresh.stored.entry(again["cell"])
@@ -149,7 +249,7 @@ def book_search() -> str:
 
 def answers_to_deviations() -> str:
     """How Calvano's learners answer a cut, and a rise."""
-    runs = shipped_results("calvano").policies("baseline")
+    runs = shipped("calvano").policies("baseline")
     paths = pd.concat(impulse_responses(policy) for _, policy in runs)
     moves = {"best": "cut to the best response", "+3": "rise of three steps"}
     answers = paths.pivot_table("rival", "move", "period").loc[list(moves), [1, 2, 5, 10, 20]]
@@ -159,7 +259,7 @@ def answers_to_deviations() -> str:
 
 def myopic() -> str:
     """What sellers with no regard for the future earn."""
-    results, rows = shipped_results("myopic"), []
+    results, rows = shipped("myopic"), []
     for cell, runs in results.prices().groupby("cell", sort=False):
         price = mean_interval(runs["price"])
         gain = mean_interval([cycle(policy).profit_gain for _, policy in results.policies(cell)])
@@ -174,10 +274,23 @@ def myopic() -> str:
     return block(pd.DataFrame(rows))
 
 
+def ranking() -> pd.DataFrame:
+    """Return every remedy's effects, from which the opening table and figure are made."""
+    names = {study for study, *_ in remedy_ranking.REMEDIES.values()}
+    return remedy_ranking.ranking({name: shipped(name) for name in names})
+
+
 def blocks() -> dict[str, str]:
     """The text for each pair of markers on the page."""
     return {
-        "remedies": remedies(),
+        "ranking": ranked(ranking()),
+        "johnson": claims_table(remedy_checks.johnson(shipped("remedies")), "theirs", 1),
+        "timed_rises": claims_table(
+            remedy_checks.timed_rises(shipped("timed_rises")), "separate", 3
+        ),
+        "unequal_speeds": block(remedy_checks.unequal_speeds()),
+        "buyers": buyers(),
+        "other_sellers": other_sellers(),
         "late_book": question("late_book"),
         "book_search": book_search(),
         "unlike_rivals": question("unlike_rivals"),

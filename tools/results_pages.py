@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import remedies_page
+import remedy_ranking
 from remedies_page import with_interval
 
 from bertrand_lab import Results, compare, shipped_results
@@ -156,9 +157,11 @@ def paper_studies() -> Studies:
 
 
 def write_all() -> None:
-    """Rewrite every page, and the README's figure."""
+    """Rewrite every page, and their figures."""
     studies = paper_studies()
     for path, text in pages(studies).items():
         (ROOT / path).write_text(text, encoding="utf-8")
     drawing = paths.rollouts(studies["symmetric"], arms(studies["symmetric"], None))
     (ROOT / "docs/headline.png").write_bytes(image(drawing, "png"))
+    drawing = remedy_ranking.draw(remedies_page.ranking())
+    (ROOT / "docs/ranking.png").write_bytes(image(drawing, "png"))
