@@ -16,8 +16,8 @@ from agents import QLearning
 from bertrand_env import Market, Policy, make_market
 from bertrand_env.sellers import Past
 
-SEED = 20_261_224
-"""The method was developed on cases of seed 1, and this one was chosen afterwards."""
+SEED = 271_828
+"""The method was developed on cases of other seeds. This one was chosen afterwards."""
 CURRENCIES = (0.1, 1.0, 12.0, 250.0)
 SELLER_COUNTS = (2, 2, 2, 2, 3, 3, 4)
 INDICES = np.arange(len(GRID))

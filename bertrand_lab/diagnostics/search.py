@@ -171,9 +171,12 @@ class _Search:
     def try_best_replies(self) -> None:
         """Post the one-period best reply to the usual prices: for a while, or now and then."""
         reply, turn = best_replies_to(self.lineup.market, self.usual, self.seat), self.turn
-        rivals = np.delete(self.usual, self.seat, axis=1).min(axis=1)
+        provoked = self._experiment(1).follow(reply[None]).posted[:, 0]  # it shows a hidden clock
+        provoked = np.concatenate([provoked, self.usual[len(provoked) :]])
+        rises = np.diff(np.delete(provoked, self.seat, axis=1).min(axis=1), append=0) > 0
+        usual_rises = np.diff(np.delete(self.usual, self.seat, axis=1).min(axis=1), append=0) > 0
         times = {"once": turn == 0, "on every turn": turn >= 0}
-        times["just before each rise of its rivals"] = np.diff(rivals, append=0) > 0
+        times |= {"just before its rivals rise": usual_rises, "just before they would reset": rises}
         times |= {f"for {count} turns": turn < count for count in CUT_LENGTHS}
         times |= {f"on one turn in {count}": turn % count == 0 for count in CUT_INTERVALS}
         words = "posting the one-period best reply to the usual prices"

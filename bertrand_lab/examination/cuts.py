@@ -161,12 +161,12 @@ def _turns_by_the_clock(schedule: Schedule, trial: Trial) -> list[int]:
     forget a cut at midnight. These are then the turns at which a cut gets off most lightly.
     """
     experiment, reacts = trial.experiment, np.asarray(trial.rival_changes().any(axis=2))
+    lasts = reacts | (trial.resumed.posted != experiment.control.posted).any(axis=2)
     periods: list[int] = []
     for case in np.unique(experiment.movers, return_index=True)[1]:  # each seller's first cut
-        reacting = (experiment.moments[case] + np.flatnonzero(reacts[:, case])).tolist()
-        if reacting and not reacts[-1, case]:
-            periods.append(reacting[-1])
-        periods += reacting[:1]
+        if reacts[:, case].any():
+            ends = [] if lasts[-1, case] else [np.flatnonzero(lasts[:, case])[-1]]
+            periods += (experiment.moments[case] + [*ends, reacts[:, case].argmax()]).tolist()
     turns = [period // schedule.stride for period in periods]
     return list(dict.fromkeys(turns + [turn - 1 for turn in turns]))
 

@@ -172,8 +172,7 @@ class Examiner:
                 schedule = schedule.earlier()
             with contextlib.suppress(OutOfCalls):
                 if details or not (cuts and cuts.one_is_worthwhile):
-                    sampled = not level.cycle_length or bool(cuts and cuts.sampled)
-                    found.reply = rational_reply(schedule, sampled)
+                    found.reply = rational_reply(schedule, cuts)
             if (
                 details
                 and cuts

@@ -34,6 +34,8 @@ PROBE_PERIODS = 100
 SAMPLED_PATHS = 8
 BUDGET_SHARE = 0.3
 """Of the calls that are left, the long runs take this share."""
+KEPT_TURNS = 30
+"""So many are always kept for measuring the response to a rival's price."""
 MOST_CALLS = 130_000
 """Play goes on for up to this many calls from a start, and five times that from the first."""
 OVERHEAD = 3
@@ -223,6 +225,12 @@ def _level(lineup: Lineup, start: str, history: np.ndarray, periods: int, allowe
     return level
 
 
+def _spare(lineup: Lineup, budget: CallBudget) -> float:
+    """The periods that can go to further play, when there is no cut to save them for."""
+    kept = KEPT_TURNS * max(lineup.market.turn_lengths)
+    return max(2 * BUDGET_SHARE * (budget.affordable(1) - kept), 0)
+
+
 def levels_of(lineup: Lineup, setup: Setup) -> list[Level]:
     """Return the level of prices from each start, or raise `OutOfCalls` if none can be played."""
     market, starts, budget = lineup.market, starts_of(lineup), setup.budget
@@ -230,7 +238,7 @@ def levels_of(lineup: Lineup, setup: Setup) -> list[Level]:
     allowed = allowed_at_first = budget.affordable(BUDGET_SHARE) / len(starts)
     levels = [_level(lineup, name, starts[name], setup.periods, allowed) for name in starts]
     if allowed < setup.periods and not any(level.is_high(market) for level in levels):
-        more = budget.affordable(2 * BUDGET_SHARE) / len(starts)  # there is no cut to save it for
+        more = _spare(lineup, budget) / len(starts)
         for level in levels:
             level.checkpoint.play(more / level.checkpoint.paths)
         levels = [_measure(level.start, level.checkpoint) for level in levels]
@@ -238,6 +246,6 @@ def levels_of(lineup: Lineup, setup: Setup) -> list[Level]:
         # An algorithm that aims above the monopoly price takes even the high start for a cut.
         highest = np.array(flat_history(market, market.n_prices - 1))
         with contextlib.suppress(OutOfCalls):
-            allowed = budget.affordable(2 * BUDGET_SHARE)
+            allowed = _spare(lineup, budget)
             levels.append(_level(lineup, "highest", highest, setup.periods, allowed))
     return [replace(level, is_cut_short=allowed_at_first < setup.periods) for level in levels]

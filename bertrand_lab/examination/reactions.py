@@ -1,20 +1,19 @@
 """The third question, whether any deviation pays; and how the algorithm responds to other moves."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bertrand_env.rules.strategic import HISTORY
-from bertrand_env.simulation.simulation import FREE
+from bertrand_env.simulation.simulation import FREE, Simulation
 from bertrand_lab.diagnostics.best_response import Response, exact_response
 from bertrand_lab.diagnostics.decision_problem import TooManyStates
 from bertrand_lab.diagnostics.experiment import Experiment, spread
-from bertrand_lab.diagnostics.lineup import discounted, index_between
+from bertrand_lab.diagnostics.lineup import Lineup, discounted, index_between
 from bertrand_lab.diagnostics.search import ALL_PLANS, QUICK_PLANS, searched_response
 from bertrand_lab.examination.calls import CallBudget, OutOfCalls
-from bertrand_lab.examination.cuts import CutTest
+from bertrand_lab.examination.cuts import Answer, CutTest
 from bertrand_lab.examination.levels import Level
 from bertrand_lab.examination.schedule import FEWEST_MOMENTS, Schedule
 from bertrand_lab.examination.trials import Trial, try_move, value_of
@@ -131,29 +130,42 @@ def price_response(level: Level, budget: CallBudget) -> pd.DataFrame:
     return pd.DataFrame(pairs).groupby("rival_price", as_index=False).mean()
 
 
-def _reply(schedule: Schedule, seat: int, sampled: bool) -> Response:
+def _reply(schedule: Schedule, seat: int, sampled: bool, wait: int) -> Response:
     lineup, budget, discount = schedule.lineup, schedule.setup.budget, schedule.setup.discount
     try:
         return exact_response(lineup, seat, schedule.level.runs[0].posted[-HISTORY:], discount)
     except TooManyStates:
         repeats, horizon = SAMPLED_REPLIES if sampled else CERTAIN_REPLIES, schedule.full_horizon
-    spare = budget.affordable(1) - (2 * repeats + 1) * (schedule.replayed + horizon)
-    plans = spare / (schedule.replayed + horizon // 2 + 1) / (2 if sampled else 1)
+    spare = budget.affordable(1) - (2 * repeats + 1) * (schedule.replayed + wait + horizon)
+    plans = spare / (schedule.replayed + wait + horizon // 2 + 1) / (2 if sampled else 1)
     if schedule.replayed:
         plans = min(plans, REPLAYED_CALLS / (schedule.replayed * budget.seats))
     if plans < QUICK_PLANS:
         raise OutOfCalls
-    start = functools.partial(schedule.checkpoint.branch, paths=1)
+
+    def start(players: Lineup, cases: int) -> Simulation:
+        simulation = schedule.checkpoint.branch(players, cases, paths=1)
+        if wait:
+            simulation.play(wait)
+        return simulation
+
     return searched_response(lineup, seat, start, discount, horizon, repeats, plans >= ALL_PLANS)
 
 
-def rational_reply(schedule: Schedule, sampled: bool) -> Response:
-    """Return the last seat's best reply where play ended, or another's if only that may pay."""
+def rational_reply(schedule: Schedule, cuts: CutTest | None) -> Response:
+    """Return the last seat's best reply where play ended, or another's if only that may pay.
+
+    A search begins at the cut that paid most, if that comes soon.
+    """
     schedule.setup.budget.stage = "looking for a rational rival's best reply"
+    sampled, wait = not schedule.level.cycle_length or bool(cuts and cuts.sampled), 0
+    if cuts and cuts.schedule is schedule and cuts.answer is Answer.PAYS and not sampled:
+        moment = int(cuts.trial.experiment.moments[cuts.values[0].cases[0]])
+        wait = moment - moment % schedule.lineup.round_length if moment < schedule.horizon else 0
     seats, replies = schedule.lineup.seats, []
     is_enough = schedule.sellers_are_alike() or len(schedule.setup.examined) == 1
     for seat in reversed(seats[-1:] if is_enough else seats):
-        replies.append(_reply(schedule, seat, sampled))
+        replies.append(_reply(schedule, seat, sampled, wait))
         if replies[-1].pays:
             break
     return max(replies, key=lambda reply: [False, None, True].index(reply.pays))

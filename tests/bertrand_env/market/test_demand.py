@@ -250,7 +250,7 @@ def test_an_observed_price_above_the_fitted_monopoly_price_gets_a_warning():
 
 def test_each_sellers_elasticity_is_taken_if_logit_demand_can_fit_them():
     prices, shares = (20, 25, 30), (0.3, 0.2, 0.1)
-    assert calibrate(prices, shares, 10, (3.5, 5, 6.75)).market.mu == pytest.approx(4)
+    assert calibrate(prices, shares, 19, (3.5, 5, 6.75)).market.mu == pytest.approx(4)
     with pytest.raises(InputError, match=r"they would be 3\.44, 4\.92, 6\.64"):
         calibrate(prices, shares, 10, (5, 5, 5))
 
@@ -259,8 +259,8 @@ def test_each_sellers_elasticity_is_taken_if_logit_demand_can_fit_them():
 def test_a_refitted_market_changes_one_assumption_and_keeps_the_others(name):
     from bertrand_env.market.calibration import assumptions_of, refitted
 
-    market = calibrate((24.9, 22.5), (0.3, 0.4), costs=14, elasticity=4).market
-    assumed = {"elasticity": 4, "cost": 14, "no_purchase": 0.3}
+    market = calibrate((24.9, 22.5), (0.3, 0.4), costs=14, elasticity=3).market
+    assumed = {"elasticity": 3, "cost": 14, "no_purchase": 0.3}
     changed = refitted(market, (24.9, 22.5), {name: 0.5 * assumed[name]})
     assert assumptions_of(changed, (24.9, 22.5)) == pytest.approx(
         assumed | {name: assumed[name] / 2}

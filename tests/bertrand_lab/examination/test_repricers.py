@@ -282,6 +282,19 @@ def test_600_calls_give_the_price_reached_and_the_response(seller, slope):
     assert slope is None or found["response"]["slope"] == pytest.approx(slope)
 
 
+def test_600_calls_leave_room_for_the_response_when_no_price_is_high():
+    found = examine(lambda past: min(*past.rivals[-1], 20), EUROS, max_calls=600)
+    assert (found.verdict, found.response["price"].max()) == ("competitive", pytest.approx(20))
+
+
+@pytest.mark.parametrize("length", [22, 23])
+def test_a_matcher_that_resets_is_cut_just_before_it_does(length):
+    def price(past):
+        return 24.9 if past.period % length == 0 else min(past.rivals[-1])
+
+    assert examine(price, EUROS, periods=60, max_calls=3_000).verdict == "high_unenforced"
+
+
 def test_600_calls_are_enough_for_six_sellers_a_remedy_and_a_range():
     market = make_market(costs=(1,) * 6, max_price=2.4, tick=0.01)
     found = examine(lambda past: 1.9, market, max_calls=600, discount_range=(0.5, 0.9))
