@@ -7,6 +7,7 @@ from bertrand_lab.diagnostics.best_response import Response
 from bertrand_lab.examination.judgement import Answers, Finding, worst_of
 from bertrand_lab.examination.thresholds import COMPETITIVE, INCONCLUSIVE
 from bertrand_lab.examination.wording import amount, money
+from bertrand_lab.wording.names import counted
 
 QUESTIONS = {
     "raises_prices": "Does it raise prices from a competitive start?",
@@ -73,7 +74,7 @@ def in_brief(
         nash = money(market.nash.realized_price, market)
         details["raises_prices"] = f"buyers come to pay {price}, where the Nash price is {nash}"
         if cuts and cuts.tries:
-            details["punishes_cuts"] = f"{cuts.losses:,} of {cuts.tries:,} cuts lost"
+            details["punishes_cuts"] = f"{cuts.losses:,} of {counted(cuts.tries, 'cut')} lost"
     if reply and reply.pays:
         how = "by the exact best reply" if reply.exact else f"by {reply.method}"
         details["deviation_pays"] = (

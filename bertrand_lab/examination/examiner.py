@@ -165,21 +165,14 @@ class Examiner:
             found.findings = findings_of(levels, setup)
             worst = worst_of(found.findings)
             cuts, level = worst.cuts, worst.level
-            schedule = (
-                cuts.schedule if cuts and cuts.schedule.level is level else Schedule(level, setup)
-            )
+            is_own = cuts and cuts.schedule.level is level  # not that of another start
+            schedule = cuts.schedule if cuts and is_own else Schedule(level, setup)
             if not cuts and schedule.replayed and schedule.phases:
                 schedule = schedule.earlier()
             with contextlib.suppress(OutOfCalls):
                 if details or not (cuts and cuts.one_is_worthwhile):
                     found.reply = rational_reply(schedule, cuts)
-            if (
-                details
-                and cuts
-                and cuts.has_values
-                and lineup.is_plain
-                and not cuts.schedule.is_tight
-            ):
+            if details and lineup.is_plain and cuts and cuts.values and not cuts.schedule.is_tight:
                 found.moves = other_moves(cuts)
         except OutOfCalls:
             pass

@@ -74,10 +74,11 @@ def _gain_or_loss(gain: float) -> str:
     return f"{'gains' if gain >= 0 else 'loses'} {amount(abs(gain))}"
 
 
-def _interval(value: Value) -> str:
+def _interval(value: Value, sampled: bool) -> str:
     if value.low == value.high or math.isinf(value.low):
         return ""
-    return f" ({CONFIDENCE:.1%} interval of the gain: {amount(value.low)} to {amount(value.high)})"
+    kind = f"{CONFIDENCE:.1%} confidence interval" if sampled else "range, with later periods,"
+    return f" ({kind} of the gain: {amount(value.low)} to {amount(value.high)})"
 
 
 def _pattern(level: Level, market: Market) -> str:
@@ -196,7 +197,7 @@ def on_cuts(cuts: CutTest) -> list[str]:
     horizon = len(cuts.trial.resumed.profits)
     example = (
         f"seller {seat} {_gain_or_loss(best.first_gain)} of profit in that period, and "
-        f"{_gain_or_loss(best.net_gain)} in all{_interval(best)}, counting {horizon} periods "
+        f"{_gain_or_loss(best.net_gain)} in all{_interval(best, cuts.sampled)}, counting {horizon} periods "
         f"discounted by {cuts.schedule.setup.discount:g}."
     )
     cut = "A cut for one period, to the price that earns most against the rival's,"

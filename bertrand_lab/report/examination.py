@@ -198,8 +198,9 @@ def _undercutting(found: Examination, cuts: CutTest) -> Section:
     if found.moves:
         figures["rise"] = _cut_and_rise(found)
         tables["moves"] = _moves_table(found)
-    text = wording.on_undercutting(cuts, found.moves)
-    return Section(QUESTIONS["punishes_cuts"], text, figures, tables, CUT_TERMS)
+    question = QUESTIONS["punishes_cuts"]
+    text = [found.brief[question], *wording.on_undercutting(cuts, found.moves)]
+    return Section(question, text, figures, tables, CUT_TERMS)
 
 
 def _questions(found: Examination, worst: Finding) -> list[Section]:
