@@ -21,6 +21,7 @@ from bertrand_env.sellers.base import Seller, Traits, parts_of
 from bertrand_env.settings import InputError, check_float
 from bertrand_env.usercode.clock import Clock
 
+RECORDS = ("own", "rivals", "quantities", "profits")
 LARGEST_STEP = 2
 """A price that is more than this many times the last is no step of a climb."""
 TIMEOUT = 10.0
@@ -80,7 +81,7 @@ class Past:
     def __deepcopy__(self, memo: dict[int, object]) -> "Past":
         """Past periods never change, so copies share them, and a long past is quick to copy."""
         twin = copy.copy(self)
-        for name in ("own", "rivals", "quantities", "profits"):
+        for name in RECORDS:
             periods = getattr(self, name)
             memo.setdefault(id(periods), list(periods))
         vars(twin).update(copy.deepcopy(vars(self), memo))
@@ -165,8 +166,8 @@ class RealPriceSeller(Seller):
 
     def skip(self, periods: int, cycle_length: int) -> None:
         """Go on as if the last `cycle_length` periods had repeated for so many more."""
-        past = self._past
-        for record in (past.own, past.rivals, past.quantities, past.profits):
+        for name in RECORDS:
+            record = getattr(self._past, name)
             record.extend(record[-cycle_length:] * (periods // cycle_length))
         self._period += periods
 

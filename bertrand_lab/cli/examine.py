@@ -1,6 +1,7 @@
 """The command `bertrand examine`."""
 
 import contextlib
+import inspect
 import shlex
 import sys
 import time
@@ -20,9 +21,6 @@ from bertrand_lab.cli.flags import MarketFlags, given
 from bertrand_lab.cli.output import Command, duration, note
 
 SECONDS_BETWEEN_NOTES = 5.0
-PASSED_ON = ("seed", "discount", "periods", "max_calls", "timeout", "period_length", "learning")
-PASSED_ON += ("elasticity_range", "cost_range", "no_purchase_range", "discount_range")
-PASSED_ON += ("observed_prices",)
 
 
 class _ProgressNotes:
@@ -96,11 +94,13 @@ class Examine(Command):
     def run(self) -> None:
         """Print the verdict, and write the report if one is asked for."""
         from bertrand_lab import examine
+        from bertrand_lab.examination.result import Examination
 
         if self.report:
             if self.report.suffix.lower() not in (".html", ".htm"):
                 raise InputError(f"--report must name an .html file; got {self.report}")
             check_writable(self.report)
+        options = inspect.getfullargspec(examine).kwonlyargs  # each is a flag of the same name
         with contextlib.redirect_stdout(sys.stderr):
             source = Program(self.source) if self.program else open_source(self.source, self.study)
             rivals = [open_source(name) for name in self.rival]
@@ -108,10 +108,10 @@ class Examine(Command):
                 source,
                 self._market([source, *rivals]),
                 rivals or None,
-                **{name: getattr(self, name) for name in PASSED_ON},
+                **{name: value for name, value in vars(self).items() if name in options},
                 on_progress=_ProgressNotes(self.max_calls),
             )
-        if self.plugin and getattr(found, "command", None):
+        if self.plugin and isinstance(found, Examination) and found.command:
             plugins = shlex.join(word for file in self.plugin for word in ("--plugin", file))
             found = replace(found, command=f"{found.command} {plugins}")
         self.show(found.as_dict(), *str(found).split("\n"))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -55,7 +55,7 @@ def is_worthwhile(gain: float, value: float) -> bool:
 
 
 def response_of(
-    seat: int, values: Sequence[float], usual: Outcomes, best: Outcomes, method: str
+    seat: int, values: Sequence[Any], usual: Outcomes, best: Outcomes, method: str
 ) -> Response:
     """Return the exact response whose paths are `best`, where the seller's rule gives `usual`."""
     value, best_value = map(float, values)

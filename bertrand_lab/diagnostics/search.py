@@ -165,7 +165,8 @@ class _Search:
             gains = self.try_plans(list(zip(names, plans, strict=True)))
             if high - low < count:
                 break
-            low, high = tried[max(gains.argmax() - 1, 0)], tried[min(gains.argmax() + 1, count - 1)]
+            best = int(gains.argmax())
+            low, high = tried[max(best - 1, 0)], tried[min(best + 1, count - 1)]
         return float(gains.max())
 
     def try_best_replies(self) -> None:

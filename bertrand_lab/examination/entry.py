@@ -136,7 +136,8 @@ def examine(
             for price in check_list("observed_prices", observed_prices)
         ]
         market.spot(observed)  # which refuses too many or too few
-    options = {"seed": seed or None, "discount": None if discount == DISCOUNT else discount}
+    options: dict[str, Any] = {"seed": seed or None}
+    options["discount"] = None if discount == DISCOUNT else discount
     options |= {"periods": periods, "max_calls": max_calls, "timeout": timeout}
     options |= {
         "period_length": length and f"{length.total_seconds():.12g}s",

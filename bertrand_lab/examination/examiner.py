@@ -117,14 +117,13 @@ class Examiner:
         name, learners = name_of(source), list[Seller]()
         if isinstance(source, Learner):
             source, learners = train_and_go_on(source, market or default_market([]), seed)
-        if isinstance(source, Lineup):
-            sources: list[Any] = [source]
-            market = market or source.market
-        else:
+        sources: list[Any] = [source]
+        if not isinstance(source, Lineup):
             sources = [load_seller(each, timeout or TIMEOUT) for each in _each(source)]
         rivals = [] if rival is None else [load_seller(r, timeout or TIMEOUT) for r in _each(rival)]
-        self.default_market = (
-            market if isinstance(source, Lineup) else default_market([*sources, *rivals])
+        is_seated = isinstance(source, Lineup)
+        self.default_market: Market = (
+            sources[0].market if is_seated else default_market(sources + rivals)
         )
         market = market or self.default_market
         # "dqn" must be one seller with and without a remedy, so names are read with no mechanism.
@@ -204,7 +203,7 @@ class Examiner:
                 sensitivity = vary(answer, *base, ranges, observed or reached)
         reasons = [*found.reasons, *on_assumptions(sensitivity)]
         limits = [*found.limits, *warnings, *on_what_was_not_varied(sensitivity)]
-        remedy = remedied and self._explained(lineup, remedied)
+        remedy = self._explained(lineup, remedied) if remedied else None
         if remedy:
             reasons.append(wording.on_the_remedy(found.worst, remedy.worst, market))
             limits += wording.limits_of_the_remedy(market)

@@ -146,4 +146,5 @@ def answers_of(findings: list[Finding], reply: Response | None) -> Answers:
     worst = worst_of(findings)
     cuts, pays = worst.cuts, reply.pays if reply else None
     pays = True if cuts and cuts.one_is_worthwhile else pays
-    return Answers(worst.verdict, _raises_prices(findings[0]), cuts and cuts.punishes, pays)
+    punishes = cuts.punishes if cuts else None
+    return Answers(worst.verdict, _raises_prices(findings[0]), punishes, pays)

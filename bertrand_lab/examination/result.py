@@ -161,7 +161,7 @@ class Examination:
     def as_dict(self) -> dict[str, Any]:
         """Everything but the price paths, as `bertrand examine --json` prints it."""
         reply = self.reply._asdict() if self.reply else {}
-        cuts = self.worst and self.worst.cuts
+        cuts = self.worst.cuts if self.worst else None
         tests = filter(None, [cuts, cuts and cuts.other_time])
         return {
             "format": FORMAT,

@@ -197,8 +197,8 @@ def on_cuts(cuts: CutTest) -> list[str]:
     horizon = len(cuts.trial.resumed.profits)
     example = (
         f"seller {seat} {_gain_or_loss(best.first_gain)} of profit in that period, and "
-        f"{_gain_or_loss(best.net_gain)} in all{_interval(best, cuts.sampled)}, counting {horizon} periods "
-        f"discounted by {cuts.schedule.setup.discount:g}."
+        f"{_gain_or_loss(best.net_gain)} in all{_interval(best, cuts.sampled)}, counting "
+        f"{horizon} periods discounted by {cuts.schedule.setup.discount:g}."
     )
     cut = "A cut for one period, to the price that earns most against the rival's,"
     if cuts.answer is Answer.UNCLEAR:
