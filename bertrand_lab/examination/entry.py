@@ -139,13 +139,9 @@ def examine(
     options: dict[str, Any] = {"seed": seed or None}
     options["discount"] = None if discount == DISCOUNT else discount
     options |= {"periods": periods, "max_calls": max_calls, "timeout": timeout}
-    options |= {
-        "period_length": length and f"{length.total_seconds():.12g}s",
-        "learning": learning or None,
-    }
-    options |= {f"{name}_range": ends for name, ends in ranges.items()} | {
-        "observed_prices": observed
-    }
+    options["period_length"] = length and f"{length.total_seconds():.12g}s"
+    options |= {"learning": learning or None, "observed_prices": observed}
+    options |= {f"{name}_range": ends for name, ends in ranges.items()}
     rivals = [] if rival is None else list(rival) if isinstance(rival, list | tuple) else [rival]
     command = command_for(source, rivals, market, examiner.default_market, options)
     digest = digest_of_source(source)
