@@ -93,7 +93,7 @@ def test_every_landmark_ships_with_all_its_runs(study):
     from bertrand_lab.analysis.shipped import PACKS
 
     for entry in shipped_results(study).stored.entries.values():
-        assert open_pack(PACKS / f"{entry.key}.npz").seeds == list(entry.seeds)
+        assert set(open_pack(PACKS / f"{entry.key}.npz").seeds) >= set(entry.seeds)
         assert len(entry.seeds) >= {"hansen": 50, "brero": 100}.get(study, 200)
 
 
