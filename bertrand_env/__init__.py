@@ -16,7 +16,7 @@ from bertrand_env.sellers.catalogue import make_seller
 from bertrand_env.sellers.policy import Policy, load_policy
 from bertrand_env.settings import InputError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "InputError",
     "Market",
