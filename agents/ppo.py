@@ -71,6 +71,7 @@ class PPO(Learner):
     entropy_weight: float = setting(0.01, "Weight of PPO's bonus for staying random.", low=0)
     value_weight: float = setting(0.5, "Weight of the critic's error in PPO's loss.", low=0)
     max_grad_norm: float = setting(0.5, "Bound on the norm of PPO's gradient.", low=1e-9)
+    min_std: float = setting(0.05, "Least spread of PPO's continuous actions.", low=1e-9, high=1)
     device: str = setting("cpu", "Torch device.")
 
     @property
@@ -390,6 +391,8 @@ def update(networks: Networks, optimiser: optim.Optimizer, batch: Samples) -> fl
     for gradient in gradients:
         gradient.mul_(shrink)
     optimiser.step()
+    if ppo.is_continuous:  # the floor keeps it exploring
+        networks.weights["log_std"].detach().clamp_(min=math.log(ppo.min_std))
     return losses.mean().item()
 
 

@@ -243,6 +243,12 @@ def test_what_cannot_train_is_refused_at_once(learner, market, named):
         learner.check(market)
 
 
+def test_the_spread_of_continuous_actions_stops_at_its_floor():
+    learner = PPO(steps=30_000, min_std=0.55, **VIEWS["continuous"])
+    policy = Seats([learner, "nash"]).train(PLAIN, seed=1)
+    assert np.exp(policy.weights["0/log_std"]) == pytest.approx(0.55)
+
+
 def test_divergence_is_reported():
     with pytest.raises(Diverged):
         dataclasses.replace(SMALL, learning_rate=1e6, **VIEWS["continuous"]).train(PLAIN, 1)
