@@ -118,7 +118,7 @@ def test_a_train_that_takes_no_progress_is_refused():
 
 @pytest.mark.parametrize("chances", [np.ones(15), np.full(15, np.nan), np.ones(6) / 6])
 def test_probabilities_must_be_a_distribution_over_the_grid(chances):
-    with pytest.raises(InputError, match="15 chances"):
+    with pytest.raises(InputError, match="15 probabilities"):
         rollout([type("Mine", (Seller,), {"probabilities": lambda *_: chances})(), "match"])
 
 

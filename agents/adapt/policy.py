@@ -80,8 +80,11 @@ def as_policy(
         that has no normaliser, so that `start_from` can go on from them.
     """
     stochastic = check_bool("stochastic", stochastic)
-    keywords = {} if observation == "onehot" else {"observation": observation}
-    keywords |= {} if actions is None else {"actions": actions}
+    keywords = {}
+    if check_type("observation", observation, str) != "onehot":
+        keywords["observation"] = observation
+    if actions is not None:
+        keywords["actions"] = check_type("actions", actions, str)
     if check_type("market", market, Market) is _PAPERS_MARKET:
         market = _default_market(models, view, keywords)
     given = {"models": models, "view": view, "normaliser": normaliser}
