@@ -218,7 +218,8 @@ class RealPriceSeller(Seller):
             problem = (
                 f"it gave the price {price:g}, far outside the market's prices of {grid[0]:g} to "
                 f"{grid[-1]:g}. Check its units. If they are right, set the market's costs and "
-                "prices to suit them; `bertrand calibrate` prints such flags"
+                "prices to suit them; `bertrand calibrate` prints such flags. Where the market is "
+                "fixed, as in `bertrand score`, let it price from past.cost"
             )
         elif answer is None:
             problem = "it gave no price (None). Every way through it must end in a return"
