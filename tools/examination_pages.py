@@ -31,6 +31,7 @@ CASES = 18 * len(known_cases.KINDS)
 CASE_PERIODS = {"changing rule": None, "bandit": 1_800}
 """How long each start is played at first. For any other kind of case it is 600."""
 BUDGETS = (600, 3_000)
+MOST_RUNS = 200
 LEARNERS = {
     "Calvano's Q-learners": ("calvano", "baseline"),
     "the paper's DQN": ("symmetric", "baseline"),
@@ -81,6 +82,7 @@ def reply_rows(seed: int) -> list[Row]:
 def jobs(name: str) -> list[Callable[[], list[Row]]]:
     """The functions that give the rows of one table of results, in order."""
     seeds = {name: shipped_results(s).stored.entries[c].seeds for name, (s, c) in LEARNERS.items()}
+    seeds = {name: shipped[:MOST_RUNS] for name, shipped in seeds.items()}
     tables = {
         "cases": [partial(case_rows, number) for number in range(CASES)],
         "budgets": [partial(budget_rows, number) for number in range(CASES)],

@@ -14,7 +14,7 @@ from bertrand_env.rules.strategic import HISTORY
 from bertrand_lab.diagnostics import Lineup, long_run
 from bertrand_lab.diagnostics.experiment import Experiment
 from bertrand_lab.diagnostics.lineup import discounted
-from bertrand_lab.diagnostics.long_runs import LongRun, profit_gain
+from bertrand_lab.diagnostics.long_runs import LongRun, first_periods, long_runs, profit_gain
 from bertrand_lab.replication.paper import Paper, Runs
 from bertrand_lab.replication.verdicts import (
     Claim,
@@ -114,9 +114,26 @@ def _baseline_measures(policy: Policy) -> dict[str, float]:
     }
 
 
+def swap_two_prices(history: np.ndarray) -> np.ndarray:
+    """Return a history with seller 2's latest price and seller 1's previous one exchanged.
+
+    That is what the authors' code does to a state of two periods, when it saves the state by rows
+    and loads it by columns.
+    """
+    swapped = history.copy()
+    swapped[-1, 1], swapped[-2, 0] = history[-2, 0], history[-1, 1]
+    return swapped
+
+
 def _variant_measures(policy: Policy) -> dict[str, float]:
-    gain = _gain(policy.market, long_run(policy))
-    return {"gain": gain, "gain_with_shocks_seen": gain_with_shocks_seen(policy.market, gain)}
+    return {"gain": gain_with_shocks_seen(policy.market, _gain(policy.market, long_run(policy)))}
+
+
+def _memory_measures(policy: Policy) -> dict[str, float]:
+    assert policy.last_history is not None
+    lineup, start = Lineup(policy), swap_two_prices(policy.last_history)
+    (swapped,) = long_runs(lineup, [start], first_periods(lineup))
+    return _variant_measures(policy) | {"gain_if_swapped": _gain(policy.market, swapped)}
 
 
 def claims(runs: Runs) -> Iterator[Claim]:
@@ -133,12 +150,13 @@ def claims(runs: Runs) -> Iterator[Claim]:
     random = random_price_gain(runs.studies["calvano"].stored.market("baseline"))
     yield judge_exact("profit gain of random prices (exact)", RANDOM_PRICES, random)
     for name, (gain, settings) in VARIANTS.items():
-        ours = runs.measured("calvano_variants", _variant_measures, **settings)
+        measure = _memory_measures if "memory" in settings else _variant_measures
+        ours = runs.measured("calvano_variants", measure, **settings)
         theirs = Published(gain, RUNS, rounding=0.0005)
         yield judge_mean(f"profit gain, {name}", theirs, ours["gain"])
-        if "demand_shocks" in settings:
-            text = "the same, against the benchmarks of each shock"
-            yield judge_mean(text, theirs, ours["gain_with_shocks_seen"])
+        if "memory" in settings:
+            swapped = judge_mean("the same, from their start", theirs, ours["gain_if_swapped"])
+            yield swapped.uncounted("it explains the row above")
 
 
 PAPER = Paper(
@@ -156,10 +174,14 @@ PAPER = Paper(
     ),
     readings=(
         "The gain is that of the cycle into which greedy play settles, from where training ended.",
-        "Under demand shocks it uses expected profits. Our first row takes the Nash and monopoly "
-        "profits of sellers who cannot see the shock, as the learners cannot. The second takes the "
-        "means of each shock's own Nash and monopoly profits, whose prices also span the paper's "
-        "grid. We added it after the first had differed, and do not know which the authors used.",
+        "Under demand shocks it uses expected profits. The benchmarks are the means of each "
+        "shock's own Nash and monopoly profits, 0.2183 and 0.3397, as in the authors' code.",
+        "With a memory of two periods our gain is higher than theirs, and a slip in their "
+        "evaluation accounts for that. It saves the last state of training by rows and loads it "
+        "by columns, which exchanges seller 2's latest price with seller 1's previous one. So play "
+        "starts off the cycle that was learned. We found this by reading their code, and have not "
+        'run it. The row "from their start" makes the same exchange in our runs. The row above it '
+        "is our figure.",
         "A cut is a move, for one period, to the one-period best response. It fails if it lowers "
         "the seller's profit, discounted at 0.95. We try each seller at each point of the cycle "
         "where that response is a cut, and average within a run first. A run with no such point "
