@@ -6,7 +6,7 @@ from typing import Any
 
 from bertrand_lab.analysis.evidence import FEWEST_SEEDS
 from bertrand_lab.analysis.results import Results
-from bertrand_lab.replication import asker, brero, calvano, hansen, klein
+from bertrand_lab.replication import asker, brero, calvano, de_moraes, hansen, klein
 from bertrand_lab.replication.banerjee import claims as banerjee
 from bertrand_lab.replication.banerjee.published import MAIN
 from bertrand_lab.report.document import Section, as_markdown
@@ -19,6 +19,7 @@ PAPERS = {
     "asker": asker.PAPER,
     "hansen": hansen.PAPER,
     "brero": brero.PAPER,
+    "de_moraes": de_moraes.PAPER,
 }
 LANDMARKS = [name for name in PAPERS if name != "banerjee"]
 

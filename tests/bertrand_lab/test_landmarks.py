@@ -5,11 +5,12 @@ import pytest
 
 from bertrand_env import Market, Policy, View, make_market
 from bertrand_env.mechanisms.price_rules import highest_within
-from bertrand_env.sellers import Hold, Trigger
+from bertrand_env.sellers import Hold, Match, Trigger
 from bertrand_lab import shipped_results
 from bertrand_lab.analysis.shipped import shipped_study
 from bertrand_lab.diagnostics import Lineup, long_run
-from bertrand_lab.replication import calvano, hansen, klein
+from bertrand_lab.diagnostics.long_runs import profit_gain
+from bertrand_lab.replication import calvano, de_moraes, hansen, klein
 from bertrand_lab.replication.papers import LANDMARKS, PAPERS
 
 
@@ -54,6 +55,38 @@ def test_calvanos_variants_have_his_demands_and_grids():
     assert ends == pytest.approx((1.44331 - margin, 2.11343 + margin), abs=2e-5)
 
 
+def test_calvanos_benchmarks_under_shocks_are_the_means_of_each_shocks_own():
+    market = next(m for m in markets("calvano_variants") if len(m.demand_shocks) == 3)
+    for profit, gain in ((0.2183, 0), (0.3397, 1)):
+        ours = profit_gain(market, 2 * profit)
+        assert calvano.gain_with_shocks_seen(market, ours) == pytest.approx(gain, abs=5e-4)
+
+
+def test_calvanos_start_is_the_last_state_saved_by_rows_and_loaded_by_columns():
+    history = np.arange(16).reshape(8, 2)
+    latest_first = history[::-1][:2]
+    loaded = latest_first.ravel().reshape(2, 2, order="F")
+    assert calvano.swap_two_prices(history)[::-1][:2].tolist() == loaded.tolist()
+
+
+def test_de_moraes_study_has_their_exploration():
+    (cell,) = shipped_study("de_moraes").cells
+    assert np.exp(-1_150_000 / cell.learner.epsilon_decay) == pytest.approx(0.01)
+    assert (cell.learner.epsilon_floor, cell.learner.steps) == (0.01, 2_000_000)
+
+
+@pytest.mark.slow
+def test_de_moraes_measures_are_those_worked_by_hand():
+    """Two matchers swap their starting prices for ever, so over all starts they post the mean."""
+    (market,) = markets("de_moraes")
+    index = de_moraes.collusion_index(Lineup(Match(), market))
+    assert index == pytest.approx((np.mean(market.prices) - 1.473) / 0.452, abs=1e-3)
+    held = market.prices[market.nearest_index(market.monopoly.prices[0])]
+    profits = [market.spot([price, held]).profits[0] for price in [held, *market.prices]]
+    for measure in (de_moraes.best_reply_gain, de_moraes.cycle_gain):
+        assert measure(Lineup("monopoly", market)) == pytest.approx(max(profits) / profits[0] - 1)
+
+
 def test_random_prices_gain_what_they_do_by_hand():
     """Of the four pairs of prices, only both at 0.5 earn anything: the monopoly profit."""
     market = make_market(order_book=False, demand="homogeneous", costs=(0, 0), price_list=(0, 0.5))
@@ -94,7 +127,7 @@ def test_every_landmark_ships_with_all_its_runs(study):
 
     for entry in shipped_results(study).stored.entries.values():
         assert set(open_pack(PACKS / f"{entry.key}.npz").seeds) >= set(entry.seeds)
-        assert len(entry.seeds) >= {"hansen": 50, "brero": 100}.get(study, 200)
+        assert len(entry.seeds) >= {"hansen": 50, "brero": 100, "calvano": 1000}.get(study, 200)
 
 
 @pytest.mark.slow
