@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
+import baselines
 import pandas as pd
 import remedies_page
 import remedy_ranking
@@ -148,6 +149,7 @@ def pages(studies: Studies) -> dict[str, str]:
         "docs/environment.md": filled("docs/environment.md", resets=resets(studies)),
         "docs/remedies.md": filled("docs/remedies.md", **remedies_page.blocks()),
         "docs/landmarks.md": landmarks_page(),
+        "docs/baselines.md": filled("docs/baselines.md", **baselines.blocks()),
     }
 
 
