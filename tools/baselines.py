@@ -61,10 +61,10 @@ BASELINES = [
     short_sb3("DQN", "dqn", 20_000),
     short_sb3("PPO", "ppo", 20_480),
     short_sb3("A2C", "a2c", 20_000),
-    short_sb3("SAC", "sac", 3000),
-    short_sb3("TD3", "td3", 3000),
+    short_sb3("SAC", "sac", 1000),
+    short_sb3("TD3", "td3", 1000),
     short_sb3("RecurrentPPO", "recurrent_ppo", 256),
-    Baseline("DQN in PyTorch", train="--agent dqn_torch --steps 5000", both_tracks=False),
+    Baseline("DQN in PyTorch", train="--agent dqn_torch --steps 3000", both_tracks=False),
 ]
 
 
