@@ -5,7 +5,7 @@ import pytest
 
 from bertrand_env import Market, Policy, View, make_market
 from bertrand_env.mechanisms.price_rules import highest_within
-from bertrand_env.sellers import Hold, Match, Trigger
+from bertrand_env.sellers import Hold, Trigger
 from bertrand_lab import shipped_results
 from bertrand_lab.analysis.shipped import shipped_study
 from bertrand_lab.diagnostics import Lineup, long_run
@@ -79,7 +79,7 @@ def test_de_moraes_study_has_their_exploration():
 def test_de_moraes_measures_are_those_worked_by_hand():
     """Two matchers swap their starting prices for ever, so over all starts they post the mean."""
     (market,) = markets("de_moraes")
-    index = de_moraes.collusion_index(Lineup(Match(), market))
+    index = de_moraes.collusion_index(Lineup("match", market))
     assert index == pytest.approx((np.mean(market.prices) - 1.473) / 0.452, abs=1e-3)
     held = market.prices[market.nearest_index(market.monopoly.prices[0])]
     profits = [market.spot([price, held]).profits[0] for price in [held, *market.prices]]
