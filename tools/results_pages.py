@@ -26,7 +26,7 @@ COSTS = {"symmetric": "1.0,1.0", "heterogeneous": "1.0,1.2"}
 RETRAINING = """\
 `bertrand reproduce --retrain --out DIR` trains all 2,300 runs afresh and can be stopped and resumed; `--seeds` and `--steps` make it smaller.
 
-A shipped seed gives its table again, bit for bit, on the kind of CPU that made it (`load_shipped().run["versions"]` names it). The kernel fixes the order of its sums, so other CPUs with fused multiply-add should too, unless their `exp` rounds differently. AMD's Zen 3 and Zen 4, which made the two main studies, gave the same tables on the seeds that we trained on both. So did Intel's Ice Lake, on the seed whose tables we compared. It made some of the other runs, as did an AMD processor that is recorded as `znver1`. We have tried no other. Without fused multiply-add, rounding differs from the first update. Training is chaotic, so one differing bit gives another table: an equally valid draw, to be compared by distribution only.
+A shipped seed gives its table again, bit for bit, on the kind of CPU that made it, which `load_shipped().run["versions"]` names. Other CPUs with fused multiply-add should agree unless their `exp` rounds differently, and three kinds did on the seeds that we compared. Training is chaotic, so one differing bit gives another table. That is an equally valid draw, to be compared by distribution only.
 
 [The environment](environment.md#our-readings-of-the-paper) lists how we read the points that the paper leaves open, and measures how much the training reset matters.
 """  # noqa: E501
