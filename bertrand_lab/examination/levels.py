@@ -38,6 +38,8 @@ KEPT_TURNS = 30
 """So many are always kept for measuring the response to a rival's price."""
 MOST_CALLS = 130_000
 """Play goes on for up to this many calls from a start, and five times that from the first."""
+MOST_HIGH_PERIODS = 32_000
+"""Prices that are high already, and not falling, are played for no longer than this."""
 OVERHEAD = 3
 """Playing a period takes about as long as so many calls, however many paths there are."""
 DRIFT, SMOOTH = 0.01, 0.75
@@ -215,6 +217,8 @@ def _level(lineup: Lineup, start: str, history: np.ndarray, periods: int, allowe
         most_calls = MOST_CALLS * (5 if start == "competitive" else 1)
         allowed = min(allowed, most_calls / (market.n_sellers + OVERHEAD / paths))
     while not level.steady and GROWTH * level.periods <= min(allowed / paths, MAX_PERIODS):
+        if level.is_high(market) and GROWTH * level.periods > MOST_HIGH_PERIODS:
+            break
         checkpoint.play((GROWTH - 1) * level.periods)
         level = _measure(start, checkpoint)
     is_unclear = level.settled and not (level.is_competitive(market) or level.is_high(market))
