@@ -33,6 +33,12 @@ from bertrand_lab.examination.judgement import (
     worst_of,
 )
 from bertrand_lab.examination.levels import PERIODS, Setup, levels_of
+from bertrand_lab.examination.limits import (
+    NOT_A_LEGAL_FINDING,
+    limits_of_play,
+    limits_of_the_remedy,
+    on_the_setting,
+)
 from bertrand_lab.examination.provenance import name_of
 from bertrand_lab.examination.reactions import Move, other_moves, price_response, rational_reply
 from bertrand_lab.examination.result import Examination
@@ -206,7 +212,7 @@ class Examiner:
         remedy = self._explained(lineup, remedied) if remedied else None
         if remedy:
             reasons.append(wording.on_the_remedy(found.worst, remedy.worst, market))
-            limits += wording.limits_of_the_remedy(market)
+            limits += limits_of_the_remedy(market)
         return dataclasses.replace(
             found,
             reasons=reasons,
@@ -228,14 +234,14 @@ class Examiner:
         learns = any(seller.traits.learns for seller in lineup.sellers)
         is_trained = any(lineup.sellers[seat].traits.trained_in for seat in self.setup.examined)
         learning = learns or (False if is_trained else None)
-        reasons, limits = [wording.on_no_evidence(self.clock)], [wording.NOT_A_LEGAL_FINDING]
+        reasons, limits = [wording.on_no_evidence(self.clock)], [NOT_A_LEGAL_FINDING]
         if worst:
             reasons = wording.on_prices(worst, findings, market, runs_away)
             reasons += wording.on_the_response(evidence.response, market)
             reasons += wording.on_undercutting(worst.cuts, evidence.moves) if worst.cuts else []
             reasons += [wording.on_the_reply(reply, market)] if reply else []
-            limits += wording.limits_of_play(worst, findings, reply)
-            limits += wording.on_the_setting(lineup, self.setup, self.clock, learning)
+            limits += limits_of_play(worst, findings, reply)
+            limits += on_the_setting(lineup, self.setup, self.clock, learning)
         return Examination(
             name=self.name,
             price=worst.level.price if worst else math.nan,

@@ -12,9 +12,9 @@ from bertrand_lab.examination.answers import QUESTIONS
 from bertrand_lab.examination.calls import Progress
 from bertrand_lab.examination.examiner import Examiner
 from bertrand_lab.examination.judgement import worst_of
+from bertrand_lab.examination.limits import NOT_A_LEGAL_FINDING
 from bertrand_lab.examination.result import FORMAT
 from bertrand_lab.examination.thresholds import MEANINGS, VERDICTS
-from bertrand_lab.examination.wording import NOT_A_LEGAL_FINDING
 from bertrand_lab.tables import as_text
 from bertrand_lab.wording.caveats import Convergence
 from bertrand_lab.wording.names import cell_names, counted

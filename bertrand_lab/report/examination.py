@@ -12,6 +12,9 @@ from bertrand_lab.examination import wording
 from bertrand_lab.examination.answers import ASSUMPTIONS, IN_A_WORD, QUESTIONS, on_assumptions
 from bertrand_lab.examination.cuts import CutTest
 from bertrand_lab.examination.judgement import Finding
+from bertrand_lab.examination.limits import (
+    NOT_A_LEGAL_FINDING,
+)
 from bertrand_lab.examination.provenance import settings_in_effect
 from bertrand_lab.examination.reactions import BEST_CUT, RISE
 from bertrand_lab.examination.result import Examination
@@ -263,12 +266,12 @@ def _sections(found: Examination) -> list[Section]:
     worst, remedy = found.worst, found.remedy
     brief = [f"{question} {answer}" for question, answer in found.brief.items() if worst]
     opening = [found.headline, *brief, *found.reasons[-1:] * bool(remedy)]
-    sections = [Section("What does it do to prices?", [*opening, wording.NOT_A_LEGAL_FINDING])]
+    sections = [Section("What does it do to prices?", [*opening, NOT_A_LEGAL_FINDING])]
     if worst:
         sections += _questions(found, worst)
     if worst and remedy and remedy.worst:
         sections.append(_remedy(worst, remedy, remedy.worst))
-    limits = [limit for limit in found.limits if limit != wording.NOT_A_LEGAL_FINDING]
+    limits = [limit for limit in found.limits if limit != NOT_A_LEGAL_FINDING]
     market = {"market": _market_table((remedy or found).market)}
     as_remedy = ["The verdict was reached with no mechanism. The one below was then tried."]
     return [
