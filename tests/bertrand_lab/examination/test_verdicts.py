@@ -252,3 +252,18 @@ def test_prices_that_the_grid_moves_are_named_among_the_limits():
 def test_a_wrong_argument_is_refused(name, wrong):
     with pytest.raises(InputError):
         examine(**{"source": "nash", name: wrong})
+
+
+def test_a_fast_seller_cuts_in_every_period_of_a_slow_rivals_turn():
+    def grim(past):
+        if past.period and min(past.rivals[-1]) < P[12] - 1e-9:
+            past.memory["cheated"] = True
+        return P[6] if past.memory else P[12]
+
+    found = examine(
+        grim, make_market(order_book=False, moves_every=(4, 1)), periods=60, discount=0.5
+    )
+    cuts = found.worst.cuts
+    moments, movers = cuts.trial.experiment.moments, cuts.trial.experiment.movers
+    assert (set(moments[movers == 0] % 4), set(moments[movers == 1] % 4)) == ({0}, {0, 1, 2, 3})
+    assert found.verdict == "high_unenforced"
