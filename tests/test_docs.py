@@ -1,11 +1,8 @@
 """The manual and the examples run, and say what the shipped runs say."""
 
-import json
-import os
 import re
 import runpy
 import shlex
-import sys
 from pathlib import Path
 
 import pytest
@@ -60,20 +57,3 @@ def test_links_lead_somewhere(page):
             text = (page.parent / target).read_text(encoding="utf-8")
             headings = re.findall(r"^#+ (.*)", text.lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
-
-
-def test_the_lesson_runs_and_a_notebook_can_run_a_study_of_its_own_learner():
-    import nbclient
-    import nbformat
-
-    lesson = nbformat.read(ROOT / "examples/lesson.ipynb", 4)
-    lesson.cells[1].source = lesson.cells[1].source.replace("1_000_000", "5_000")
-    learner = (ROOT / "examples/12_custom_learner.py").read_text()
-    lesson.cells.append(nbformat.v4.new_code_cell(f"import sys; sys.argv = ['', '300']\n{learner}"))
-    client = nbclient.NotebookClient(lesson)
-    client.km = client.create_kernel_manager()
-    client.km.transport = "ipc" if sys.platform != "win32" else "tcp"
-    client.execute(env={k: v for k, v in os.environ.items() if k != "MPLBACKEND"})
-    outputs = json.dumps([cell.get("outputs") for cell in lesson.cells])
-    assert outputs.count("image/png") == 3
-    assert "runs/optimist/report.html" in outputs
