@@ -16,6 +16,9 @@ from bertrand_env.sellers.named import SELLERS
 from bertrand_env.settings import typed_default
 from registry import AGENTS
 
+COMMON = ("agent", "steps", "discount", "learning_rate", "mechanism", "costs", "demand", "n_prices")
+"""The help lists these first in their groups."""
+
 
 def _flag(name: str, kind: Any, help: str, default: Any = None, **options: Any) -> Any:
     hint = options.pop("hint", "")
@@ -28,9 +31,9 @@ def _setting_flag(owner: Any, field: dataclasses.Field[Any], by_seat: bool) -> A
     default = typed_default(field)
     values: Any = default if isinstance(default, tuple) else (default,)
     item: Any = type(values[0]) if values else str
-    shown = " ".join(map(str, values)) if field.default != () else "none"
+    shown = " ".join(map(str, values)) if field.default not in ((), "") else "none"
     help = field.metadata.get("help", f"A setting of {getattr(owner, 'name', '')}.")
-    options: dict[str, Any] = {"hint": f"(default: {shown})"}
+    options: dict[str, Any] = {"hint": "" if default is False else f"(default: {shown})"}
     kind = GenericAlias(tuple, (item, ...)) if isinstance(default, tuple) else item
     if by_seat and not isinstance(default, tuple) and field.name not in SHARED:
         kind = GenericAlias(tuple, (item if item is str else item | Literal["default"], ...))
@@ -49,6 +52,7 @@ def _flags_of(owners: Iterable[Any], by_seat: bool = False, taken: Iterable[str]
 
 
 def _group(name: str, flags: list[Any]) -> Any:
+    flags.sort(key=lambda flag: (*COMMON, flag[0]).index(flag[0]))
     return Annotated[
         dataclasses.make_dataclass(name, flags, frozen=True), tyro.conf.OmitArgPrefixes
     ]

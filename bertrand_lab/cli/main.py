@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import dataclasses
 import logging
 import os
 import pkgutil
@@ -14,7 +15,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import tyro
 from tyro.constructors import ConstructorRegistry, PrimitiveConstructorSpec, PrimitiveTypeInfo
@@ -85,6 +86,20 @@ def _warn_of_repeats(args: Sequence[str]) -> None:
             warn(f"only the last {flag} counts; to give several values, list them after one")
 
 
+def _with_plain_help(kind: type[Command]) -> type[Command]:
+    """Return the command with its own flags before the shared ones, and no empty default shown."""
+    own, no_default = kind.__annotations__, tyro.conf.arg(help_behavior_hint="")
+    fields = sorted(dataclasses.fields(kind), key=lambda flag: flag.name not in own)
+    empty = (dataclasses.MISSING, None, False, ())
+    unset = [each for each in fields if repr(each.default) in map(repr, empty)]
+    members = {
+        "__doc__": kind.__doc__,
+        "__annotations__": {each.name: Annotated[each.type, no_default] for each in unset},
+        "__dataclass_fields__": {each.name: each for each in fields},
+    }
+    return type(kind.__name__, (kind,), members)
+
+
 def parse(args: Sequence[str]) -> Command:
     """Build only the parser of the command named, which keeps start-up short."""
     early = argparse.ArgumentParser("bertrand", add_help=False, allow_abbrev=False)
@@ -103,8 +118,8 @@ def parse(args: Sequence[str]) -> Command:
     numbers.primitive_rule(_number_flag)
     _warn_of_repeats(args)
     try:
-        prog = f"bertrand {name}"
-        return tyro.cli(kinds[name], args=args[1:], prog=prog, config=config, registry=numbers)
+        kind, prog = _with_plain_help(kinds[name]), f"bertrand {name}"
+        return tyro.cli(kind, args=args[1:], prog=prog, config=config, registry=numbers)
     except _MistypedNumber as error:
         raise InputError(str(error)) from None
 

@@ -19,7 +19,7 @@ class Command:
     json: bool = False
     """Print the results as JSON."""
     plugin: tyro.conf.UseAppendAction[tuple[str, ...]] = ()
-    """A Python file to run first, which registers your agents, mechanisms or sellers."""
+    """A Python file to run first, which registers agents, mechanisms or sellers; repeatable."""
 
     def run(self) -> int | None:
         """Do the work, and return an exit status if it is not 0."""
