@@ -14,9 +14,6 @@ from bertrand_env.settings import check_int, one_of
 from bertrand_lab.cli.flags import MarketFlags, market_with
 from bertrand_lab.cli.output import Command, note, progress_bar
 
-MOST_IN_A_MATRIX = 8
-"""With more entrants than this, the matrices are too wide for a terminal."""
-
 
 def _python_files_under(folder: str) -> list[str]:
     """The Python files in a folder and the folders inside it. Any others are named on stderr."""
@@ -91,10 +88,6 @@ class Tournament(Command):
         board = report.leaderboard_table(standings)
         parts = [*report.finding(standings), report.rules(standings.market), board]
         parts += [f"Disqualified: {line}" for line in report.disqualifications(standings)]
-        if len(board) <= MOST_IN_A_MATRIX:
-            parts += [""] if standings.disqualified else []
-            for measure, caption in report.CAPTIONS.items():
-                parts += [caption, report.numbered_matrix(standings, measure)]
         data = {
             "matches": standings.matches[MATCH_COLUMNS],
             "leaderboard": standings.leaderboard(),

@@ -64,15 +64,6 @@ def matrix(standings: Standings, measure: str) -> pd.DataFrame:
     return table.loc[order, order].rename(index=names, columns=names)
 
 
-def numbered_matrix(standings: Standings, measure: str) -> pd.DataFrame:
-    """The `matrix` for a terminal. The rows are numbered, and the numbers head the columns."""
-    table = matrix(standings, measure)
-    numbers = [str(number) for number in range(1, len(table) + 1)]
-    numbered = table.set_axis(numbers, axis="columns").reset_index(drop=True)
-    numbered.insert(0, "", [f"{n} {name}" for n, name in zip(numbers, table.index, strict=True)])
-    return numbered
-
-
 def rules(market: Market) -> str:
     """The market's rules, as far as an entrant needs them."""
     prices, costs = market.prices, listed(f"{cost:g}" for cost in dict.fromkeys(market.costs))
@@ -162,7 +153,7 @@ def grids(standings: Standings, measures: Sequence[str] = tuple(CAPTIONS)) -> Dr
 def write_page(standings: Standings, path: Path) -> Path:
     """Write the leaderboard, the disqualifications and every match as one HTML page."""
     board = {"leaderboard": leaderboard_table(standings)}
-    sections = [Section("Who earned the most?", finding(standings), tables=board, terms=TERMS)]
+    sections = [Section("Who earned the most?", finding(standings), tables=board)]
     if standings.disqualified:
         opening = (
             "These entrants raised an error, took too long or gave something that is not a price. "
@@ -177,6 +168,7 @@ def write_page(standings: Standings, path: Path) -> Path:
         f"leaderboard. The seed was {standings.seed}."
     )
     figures = {measure: grids(standings, [measure]) for measure in CAPTIONS}
-    text, remedies = [rules(standings.market), method], remedy_terms([standings.market])
-    sections.append(Section("Every match", text, figures, terms=remedies))
+    text, terms = [rules(standings.market), method], TERMS | remedy_terms([standings.market])
+    sections.append(Section("Every match", figures=figures))
+    sections.append(Section("The rules, and what the terms mean", text, terms=terms, detail=True))
     return write_document(path, "Pricing tournament", sections, export=())
