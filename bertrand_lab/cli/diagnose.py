@@ -123,6 +123,7 @@ class Diagnose(Command):
         from bertrand_lab import channel_table
         from bertrand_lab.analysis.summaries import means_by_cell, with_cross_play
         from bertrand_lab.wording.caveats import Convergence
+        from bertrand_lab.wording.findings import study_finding
 
         if given(self.market) or self.states or self.deviation_periods is not None:
             raise InputError(
@@ -136,7 +137,8 @@ class Diagnose(Command):
         data = {"name": results.name, "means": means, "runs": runs, "forced_deviations": channels}
         self.show(
             data | {"convergence": vars(convergence)},
-            f"{results.name}: means over seeds",
+            study_finding(results)[0],
+            f"These are the means over the seeds of {results.name}.",
             "",
             *_by_question(means),
             *(

@@ -30,7 +30,6 @@ class Trains(Command):
 
     def train(self, study: Study, out: Path) -> "lab.Results":
         """Run a study behind a progress bar, and say what failed or how to resume."""
-
         resume = f"Finished runs are kept in {out}; run the same command again to resume."
         try:
             with progress_bar("runs") as progress:
@@ -80,7 +79,6 @@ class Run(Trains):
         return bool(results.failures)
 
     def _print_plan(self, study: Study) -> None:
-
         if self.scheduler:
             warn("a dry run does not ask the scheduler; give its number of workers as --workers")
         plan = lab.plan_study(study, self.out, self.workers)
@@ -147,7 +145,7 @@ class Reproduce(Trains):
     """Set a paper's published results beside ours, from the shipped sellers."""
 
     paper: tyro.conf.Positional[str] = "banerjee"
-    """banerjee, calvano, klein, asker or hansen; or landmarks for the last four together."""
+    """banerjee, calvano, klein, asker, hansen or brero; or landmarks for all but the first."""
     out: Path = Path("runs/reproduce")
     """Folder for the report, and for retrained runs."""
     export: tuple[str, ...] = ()
@@ -177,7 +175,7 @@ class Reproduce(Trains):
         names = LANDMARKS if paper == "landmarks" else [paper]
         studies = self._studies(study for name in names for study in PAPERS[name].studies)
         found = Replication(names, studies)
-        self.show(found.as_dict(), *found.sections)
+        self.show(found.as_dict(), *(each for each in found.sections if not each.detail))
         if self.page:
             write_whole(self.page, found.markdown().encode())
         note(f"Report: {write_document(report, found.title, found.sections, export)}")

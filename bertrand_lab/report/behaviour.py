@@ -14,10 +14,10 @@ from bertrand_lab.report.cell_tables import change_columns
 from bertrand_lab.report.document import Section
 from bertrand_lab.report.figures import paths
 from bertrand_lab.report.figures.strategy import strategy_map
-from bertrand_lab.statistics import HIGHER, INCONCLUSIVE, LOWER, ROUNDING
+from bertrand_lab.statistics import LOWER, ROUNDING
 from bertrand_lab.tables import interval_text
 from bertrand_lab.theory import predicted_deviations
-from bertrand_lab.wording.caveats import Convergence
+from bertrand_lab.wording.caveats import Convergence, answer
 from bertrand_lab.wording.names import capital, cell_names, in_figures, remedy_name, seat_names
 
 MOVES = (
@@ -30,7 +30,7 @@ def _diagnosed(results: Results, cells: list[str]) -> RunsByCell:
     return by_cell(results.diagnostics(cells), results.convergence(cells))
 
 
-def punishment(results: Results, cell: str) -> Section:
+def punishment(results: Results, cell: str, said: str) -> Section:
     """Whether a rival answers a cut, with a rise as the control."""
     runs, market = _diagnosed(results, [cell])[cell], results.stored.market(cell)
     runs = runs.assign(cut_less_rise=runs["answer_to_cut"] - runs["answer_to_rise"])
@@ -38,9 +38,8 @@ def punishment(results: Results, cell: str) -> Section:
         against(runs, measure) for measure in ("answer_to_cut", "answer_to_rise", "cut_less_rise")
     )
     text = [
-        f"{_is_cut_answered(cut, rise, gap)} When one seller is forced to cut for one period, its "
-        f"rival's next price changes by {in_figures(cut)}. After a forced rise it changes by "
-        f"{in_figures(rise)}.",
+        f"{_is_cut_answered(cut, rise, gap, said)}After one seller is forced to cut, its rival's "
+        f"next price changes by {in_figures(cut)}; after a forced rise, by {in_figures(rise)}.",
         "Sellers that keep prices high by threat answer a cut with a cut, and do not answer a rise "
         "in that way. But so does a seller that only follows its rival, so this alone does not "
         "show tacit collusion. The command bertrand examine, given this study, judges each run.",
@@ -49,25 +48,22 @@ def punishment(results: Results, cell: str) -> Section:
         "impulses": paths.impulses(results, cell),
         "held-shocks": paths.held_shocks(results, cell),
     }
-    step = f"The unit in which prices are forced up or down; here {market.step:.4g}."
-    return Section("Does a rival answer a price cut?", text, drawings, terms={"Step": step})
+    step = {"Step": f"The unit in which prices are forced up or down; here {market.step:.4g}."}
+    return Section("Does a rival answer a price cut?", text, drawings, terms=step, detail=True)
 
 
-def _is_cut_answered(cut: Effect, rise: Effect, gap: Effect) -> str:
+def _is_cut_answered(cut: Effect, rise: Effect, gap: Effect, said: str) -> str:
     if abs(cut.estimate.mean) <= ROUNDING and not has_spread(cut.estimate):
-        return "Not in these runs: its next price stays as it would have been."
-    if cut.verdict == INCONCLUSIVE:
-        return f"That is inconclusive: {cut.reason}."
-    if cut.verdict == HIGHER:
-        return "Not with a cut of its own: it raises its price."
+        return "Not in these runs: its next price stays as it would have been. "
+    lowers = "Yes: it lowers its price after a cut, and more than after a rise."
     if rise.verdict == LOWER:
-        return "It lowers its price after a cut, but also after a rise, so this may be no threat."
-    if gap.verdict != LOWER:
-        return "It lowers its price after a cut, but not clearly more than after a rise."
-    return "Yes: it lowers its price after a cut, and more than after a rise."
+        lowers = "It lowers its price after a cut, but also after a rise, so this may be no threat."
+    elif gap.verdict != LOWER:
+        lowers = "It lowers its price after a cut, but not clearly more than after a rise."
+    return answer(cut, "Not with a cut of its own: it raises its price.", lowers, said)
 
 
-def undercutting(results: Results, shown: list[str]) -> Section:
+def undercutting(results: Results, shown: list[str], said: str) -> Section:
     """Whether a forced cut from high prices pays, and what the remedy does to its value."""
     runs = _diagnosed(results, shown)
     method = (
@@ -76,20 +72,17 @@ def undercutting(results: Results, shown: list[str]) -> Section:
         "period less its loss in the 59 periods afterwards, discounted by 5% a period."
     )
     if len(shown) == 1:
-        return Section("Does undercutting pay?", [_does_it_pay(runs[shown[0]], ""), method])
+        text = [_does_it_pay(runs[shown[0]], "", said), method]
+        return Section("Does undercutting pay?", text, detail=True)
     baseline, cell = shown
     remedy = remedy_name(results.stored.entry(cell).settings["mechanism"])
     change = contrast(runs[cell], runs[baseline], "net_deviation_value")
-    answer = {
-        HIGHER: f"It pays better with {remedy}.",
-        LOWER: f"It pays worse with {remedy}.",
-        INCONCLUSIVE: f"Whether {remedy} makes it pay better is inconclusive: {change.reason}.",
-    }[change.verdict]
+    verdict = answer(change, "The remedy makes it pay more.", "The remedy makes it pay less.", said)
     in_use = runs[cell]["book_active_share"].mean()
     text = [
-        f"{answer} The net value of a cut changes by {in_figures(change)}.",
-        _does_it_pay(runs[baseline], " with no remedy"),
-        _does_it_pay(runs[cell], f" with {remedy}"),
+        f"{verdict}With {remedy}, the net value of a cut changes by {in_figures(change)}.",
+        _does_it_pay(runs[baseline], " with no remedy", said),
+        _does_it_pay(runs[cell], f" with {remedy}", said),
         f"Left to themselves, sellers bring {remedy} into play in {in_use:.1%} of periods.",
         method,
     ]
@@ -106,20 +99,16 @@ def undercutting(results: Results, shown: list[str]) -> Section:
             "forced deviations": channels.loc[:, :"case_high"],
             "sign counts": channels[["measure"]].join(channels.loc[:, "cases":]),
         },
+        detail=True,
     )
 
 
-def _does_it_pay(runs: pd.DataFrame, case: str) -> str:
-    value = against(runs, "net_deviation_value")
-    answer = {
-        HIGHER: f"on average a cut pays{case}",
-        LOWER: f"on average a cut does not pay{case}",
-        INCONCLUSIVE: f"whether a cut pays{case} is inconclusive: {value.reason}",
-    }[value.verdict]
-    paying = (runs["net_deviation_value"] > 0).sum()
+def _does_it_pay(runs: pd.DataFrame, case: str, said: str) -> str:
+    value, paying = against(runs, "net_deviation_value"), (runs["net_deviation_value"] > 0).sum()
+    pays, loses = (f"On average a cut {verb}{case}." for verb in ("pays", "does not pay"))
     return (
-        f"{capital(answer)}. Its net value is "
-        f"{in_figures(value)}, and is above zero in {paying} of {len(runs)} runs."
+        f"{answer(value, pays, loses, said, f'Whether a cut pays{case}')}The net value of a "
+        f"cut{case} is {in_figures(value)}, and is above zero in {paying} of {len(runs)} runs."
     )
 
 
@@ -138,40 +127,32 @@ def _channel_tables(channels: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 def theory(results: Results, cell: str) -> Section | None:
     """The paper's prediction for a forced cut under the book; None where it makes none."""
-    market = results.stored.market(cell)
+    title, market = "What does the paper's theory predict?", results.stored.market(cell)
     if market.mechanism.name != "order_book":
         return None
     policies = results.policies(results.stored.baseline_of(cell))
     try:
         cases = [predicted_deviations(Lineup(policy, market, seed)) for seed, policy in policies]
     except InputError as refusal:
-        return Section("The paper's theory", [f"It makes no prediction here: {refusal}."])
+        return Section(title, [f"Nothing here: {refusal}."], detail=True)
     means = pd.concat(cases).drop(columns="deviator").groupby("start", as_index=False).mean()
     plain, predicted, measured = means[["without_book", "predicted", "measured"]].mean()
-    text = (
+    text = [
         f"It predicts that the book moves the net value of a cut from {plain:+.4f} to "
-        f"{predicted:+.4f}, and {measured:+.4f} is measured. These are the sellers trained with no "
-        "remedy, placed in a market with the book. The prediction adds the profit that one book "
-        "protects; the measurement also includes any later books."
-    )
+        f"{predicted:+.4f}, and {measured:+.4f} is measured.",
+        "These are the sellers trained with no remedy, placed in a market with the book. The "
+        "prediction adds the profit that one book protects; the measurement includes later books.",
+    ]
     columns = {"start": "starting price", "without_book": "no book", "protection": "protected"}
     table = means.assign(start=[market.prices[index] for index in means["start"]])
-    return Section(
-        "What does the paper's theory predict?",
-        [text],
-        tables={"theory": table.rename(columns=columns)},
-        data={"theory": means},
-    )
+    tables = {"theory": table.rename(columns=columns)}
+    return Section(title, text, tables=tables, data={"theory": means}, detail=True)
 
 
-def training(results: Results, shown: list[str]) -> Section:
-    """Whether the study's runs converged, and the learning curves of the cells followed."""
-    convergence = Convergence.of(results.convergence())
-    if convergence.cut_short:
-        answer = "No." if convergence.cut_short == convergence.runs else "Not in every run."
-    else:
-        answer = "That is not known." if convergence.unknown or convergence.untested else "Yes."
-    text = [f"{answer} {convergence.in_words()}"]
+def training(results: Results, shown: list[str], said: str) -> Section | None:
+    """The learning curves of the cells followed, and how training ended if that is not `said`."""
+    endings = Convergence.of(results.convergence()).in_words()
+    text = [] if endings in said else [endings]
     starts = results.stored.entry(shown[-1]).settings.get("mechanism_starts")
     if starts and not results.stored.is_baseline(shown[-1]):
         text.append(
@@ -180,13 +161,8 @@ def training(results: Results, shown: list[str]) -> Section:
             "that it rewards."
         )
     curves = paths.learning_curves(results, shown)
-    meaning = "Training ended because no seller's preferred move had changed for a long stretch."
-    return Section(
-        "Had the sellers finished learning?",
-        text,
-        {"learning": curves} if curves else {},
-        terms={"Converged": meaning},
-    )
+    figures = {"learning": curves} if curves else {}
+    return Section("Learning curves", text, figures, detail=True) if text or figures else None
 
 
 def strategies(results: Results, shown: list[str]) -> Section | None:
@@ -207,5 +183,5 @@ def strategies(results: Results, shown: list[str]) -> Section | None:
                 drawings[f"policy-{arm}" + (f"-{seat}" if seat else "")] = drawing
     if not text and not drawings:
         return None
-    opening = "These are the usual moves of sellers from one seed. Other seeds learn other rules."
-    return Section("An example of what was learned", [opening, *text], drawings, terms=terms)
+    text.insert(0, "These are the usual moves of one seed's sellers. Others learn other rules.")
+    return Section("An example of what was learned", text, drawings, terms=terms, detail=True)

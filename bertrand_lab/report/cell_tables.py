@@ -68,9 +68,11 @@ def seats_table(results: Results, cells: list[str] | None = None) -> pd.DataFram
 
 def study_summary(results: Results, title: str = "") -> Section:
     """Return what a command prints of a study: its finding, and the tables that bear on it."""
-    tables = {"prices": levels_table(results)}
-    if results.effects()["pairs"].any():
-        tables["effects"] = differences_table(results)
+    tables, has_pairs = {}, results.effects()["pairs"] > 0
+    if len(has_pairs) > 1 + has_pairs.any():  # of one cell, or one pair of them, the text says all
+        tables["prices"] = levels_table(results)
+        if has_pairs.any():
+            tables["effects"] = differences_table(results)
     if seats_differ(results):
         tables["sellers"] = seats_table(results)
     return Section(title, study_finding(results), tables=tables)

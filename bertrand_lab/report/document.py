@@ -41,7 +41,8 @@ class Section:
         terms: What its terms mean. These stand before the figures and tables that use them.
         data: For a table whose cells are words, the numbers that its CSV file holds instead.
         points: A list of remarks, after the tables.
-        detail: Whether a reader who wants only the answer can skip it.
+        detail: Whether a reader who wants only the answer can skip it. A page folds it away under
+            its title and, if that asks a question, its first paragraph.
     """
 
     title: str

@@ -9,10 +9,15 @@ from bertrand_lab.report import cell_tables, terms
 from bertrand_lab.report.cell_tables import seat_means
 from bertrand_lab.report.document import Section
 from bertrand_lab.report.figures import charts, paths
-from bertrand_lab.statistics import HIGHER, INCONCLUSIVE, LOWER
+from bertrand_lab.report.style import Drawing
+from bertrand_lab.wording.caveats import answer
 from bertrand_lab.wording.comparison import among_shipped, compare
 from bertrand_lab.wording.findings import price_level, study_finding, tally
 from bertrand_lab.wording.names import capital, cell_names, in_figures, listed, remedy_name
+
+
+def _price_figures(results: Results, shown: list[str]) -> dict[str, Drawing]:
+    return {"seeds": charts.spread(results), "rollouts": paths.rollouts(results, shown)}
 
 
 def finding(results: Results, shown: list[str]) -> Section:
@@ -27,6 +32,7 @@ def finding(results: Results, shown: list[str]) -> Section:
         drawings["sweep"] = charts.sweep(results)
     elif n_effects > 1:
         drawings["effects"] = charts.effects(results)
+    drawings = drawings or _price_figures(results, shown)
     if len(shown) < 2 or n_effects > 1:
         return Section("Finding", text, drawings)
     comparison = compare(results, shown[1])
@@ -40,47 +46,39 @@ def reading(results: Results, shown: list[str]) -> Section:
     """The terms that the whole page uses, and which cell it follows."""
     cells = results.cells().query("runs > 0")["cell"]
     remedies = terms.remedy_terms([results.stored.market(cell) for cell in cells])
-    text = [
-        "Pricing algorithms sell to the same buyers, period after period, and learn from their "
-        "profits. They cannot talk to each other. The question is whether they still come to "
-        "charge supracompetitive prices: more than competition would. That may be tacit collusion."
-    ]
+    text = (
+        "Whether pricing algorithms that cannot talk to each other learn supracompetitive prices: "
+        "more than competition would give. That may be tacit collusion."
+    )
     if placed := among_shipped(results):
-        text.append(
-            "The rest of this page is about your own runs alone. For the same page about the "
-            f"shipped pairs, run: bertrand report {placed.study}"
+        text += (
+            " The rest of this page is about your own runs. For the shipped pairs, run: bertrand "
+            f"report {placed.study}"
         )
     if len(cells) > len(shown):
-        name = cell_names(results.stored)[shown[-1]]
-        text.append(
-            f"The sections on how sellers behave follow one case: {name}. To follow another, give "
-            "bertrand report its label with --cell; the last table lists the labels."
+        text += (
+            " The sections on how sellers behave follow one case: "
+            f"{cell_names(results.stored)[shown[-1]]}. To follow another, give bertrand report its "
+            "label with --cell; the last table lists the labels."
         )
-    pairing = terms.PAIRING | remedies if remedies else {}
-    return Section("How to read this page", text, terms=terms.BASICS | pairing)
+    meanings = terms.BASICS | (terms.PAIRING | remedies if remedies else {})
+    return Section("What is tested, and in what terms?", [text], terms=meanings, detail=True)
 
 
-def prices(results: Results, shown: list[str]) -> Iterator[Section]:
-    """Each cell's prices against the benchmarks, and each remedy's effect on them."""
+def prices(results: Results, shown: list[str], opening: Section) -> Iterator[Section]:
+    """Each cell's prices and each remedy's effect on them, less what the `opening` has shown."""
     stored, runs, effects = results.stored, priced_runs(results), results.effects()
     plain = {cell: own for cell, own in runs.items() if stored.is_baseline(cell)}
-    is_mixed = 0 < len(plain) < len(runs)
-    yield Section(
-        f"{'With no remedy, are' if is_mixed else 'Are'} prices above the competitive level?",
-        [price_level(stored, plain or runs)],
-        {"rollouts": paths.rollouts(results, shown), "seeds": charts.spread(results)},
-        tables={"prices": cell_tables.levels_table(results)},
-        data={"prices": effects},
-    )
-    remedies = remedy_effects(stored, runs, "price")
-    if len(remedies) > 1:
-        yield Section(
-            "Which remedies lower prices?",
-            [capital(tally(remedies, cell_names(stored), "prices are"))],
-            tables={"effects": cell_tables.differences_table(results)},
-            terms=terms.P_VALUE,
-            data={"effects": effects.query("pairs > 0")},
-        )
+    title, text = "Prices in each case", []
+    if effects["pairs"].any():  # otherwise this question is the study's own
+        title = "With no remedy, are prices above the competitive level?"
+        text = [price_level(stored, plain, " ".join(opening.text))]
+    figures = {} if "seeds" in opening.figures else _price_figures(results, shown)
+    tables = {"prices": cell_tables.levels_table(results)}
+    yield Section(title, text, figures, tables, data={"prices": effects}, detail=True)
+    if len(paired := effects.query("pairs > 0")) > 1:
+        tables, data = {"effects": cell_tables.differences_table(results)}, {"effects": paired}
+        yield Section("Each remedy's effect on prices", tables=tables, data=data, detail=True)
 
 
 def sellers(results: Results, shown: list[str]) -> Section:
@@ -96,34 +94,30 @@ def sellers(results: Results, shown: list[str]) -> Section:
         f"In the average period, {listed(takings)} ({cell_names(results.stored)[cell]}). At the "
         f"competitive prices they would earn {competitive}."
     )
-    table = cell_tables.seats_table(results, cells)
-    return Section("What does each seller charge and earn?", [text], tables={"sellers": table})
+    tables = {"sellers": cell_tables.seats_table(results, cells)}
+    return Section("What does each seller charge and earn?", [text], tables=tables, detail=True)
 
 
-def buyers(results: Results, shown: list[str]) -> Section:
+def buyers(results: Results, shown: list[str], said: str = "") -> Section:
     """Consumer surplus, where the demand defines one."""
     runs = priced_runs(results)
     runs = {cell: own for cell, own in runs.items() if own["consumer_surplus"].notna().all()}
     effects = remedy_effects(results.stored, runs, "consumer_surplus")
     title = "Does a remedy leave buyers better off?" if effects else "What do buyers gain?"
     if not runs:
-        return Section(title, ["That cannot be measured: this demand defines no consumer surplus."])
+        return Section(title, ["This demand defines no consumer surplus."], detail=True)
     names = cell_names(results.stored)
     if len(effects) > 1:
-        answer = capital(tally(effects, names, "consumer surplus is"))
+        text = capital(tally(effects, names, "consumer surplus is", said))
     elif effects:
         ((cell, effect),) = effects.items()
-        verdict = {
-            HIGHER: "Yes.",
-            LOWER: "No, it leaves them worse off.",
-            INCONCLUSIVE: f"That is inconclusive: {effect.reason}.",
-        }[effect.verdict]
+        verdict = answer(effect, "Yes.", "No, it leaves them worse off.", said)
         remedy = remedy_name(results.stored.entry(cell).settings["mechanism"])
-        answer = f"{verdict} With {remedy}, consumer surplus changes by {in_figures(effect)}."
+        text = f"{verdict}With {remedy}, consumer surplus changes by {in_figures(effect)}."
     else:
         cell = shown[0] if shown[0] in runs else next(iter(runs))
         market = results.stored.market(cell)
-        answer = (
+        text = (
             f"Their surplus is {runs[cell]['consumer_surplus'].mean():.4f} a period "
             f"({names[cell]}), against {market.nash.consumer_surplus:.4f} at the competitive "
             f"prices and {market.monopoly.consumer_surplus:.4f} at the monopoly prices."
@@ -136,8 +130,9 @@ def buyers(results: Results, shown: list[str]) -> Section:
     table = make_table(results, "consumer_surplus")
     return Section(
         title,
-        [answer],
+        [text],
         tables={"consumer surplus": table},
-        terms={"Consumer surplus": meaning} | (terms.P_VALUE if "p-value" in table else {}),
+        terms={"Consumer surplus": meaning},
         data={"consumer surplus": results.effects("consumer_surplus")},
+        detail=True,
     )

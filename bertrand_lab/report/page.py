@@ -68,16 +68,18 @@ def _design(results: Results, cell: str) -> Section:
 def report_sections(results: Results, cell: str | None = None) -> list[Section]:
     """The sections of a study's report, following `cell` and its baseline in detail."""
     shown = _followed(results, cell)
+    opening = outcomes.finding(results, shown)
+    said = " ".join(opening.text)  # no later section repeats its caveats
     sections = [
-        outcomes.finding(results, shown),
+        opening,
         outcomes.reading(results, shown),
-        *outcomes.prices(results, shown),
-        outcomes.buyers(results, shown),
+        *outcomes.prices(results, shown, opening),
+        outcomes.buyers(results, shown, said),
         outcomes.sellers(results, shown),
-        behaviour.punishment(results, shown[0]),
-        behaviour.undercutting(results, shown),
+        behaviour.punishment(results, shown[0], said),
+        behaviour.undercutting(results, shown, said),
         behaviour.theory(results, shown[1]) if len(shown) == 2 else None,
-        behaviour.training(results, shown),
+        behaviour.training(results, shown, said),
         behaviour.strategies(results, shown),
         _diagnostics(results, shown),
         _design(results, shown[-1]),
@@ -90,8 +92,8 @@ def write_report(
 ) -> Path:
     """Write a study's report as one HTML page that works offline.
 
-    The page opens with the answer to the study's question. It then gives every cell's prices, and
-    follows one cell and its baseline in detail to explain them.
+    The page opens with the answer to the study's question. Folded sections then give every cell's
+    prices, and follow one cell and its baseline to explain them.
 
     Args:
         results: From `run_study`, `load_results` or `shipped_results`.

@@ -31,14 +31,12 @@ BASICS = {
     "Inconclusive": f"The runs cannot settle the question. A verdict needs {FEWEST_SEEDS} seeds or "
     f"more, training that had finished in {1 - MOST_CUT_SHORT:.0%} of them, and an interval that "
     "excludes zero. It does not mean that there is no effect.",
+    "Converged": "Training ended because no seller's greedy action had changed for a long stretch.",
 }
 
 PAIRING = {
     "Remedy and baseline": "A remedy is a rule of the market that is meant to lower prices. The "
     "baseline is the same case with no remedy, and a pair is one seed's runs with and without it.",
-}
-
-P_VALUE = {
     "p-value": "The probability of so clear a difference if the remedy did nothing, corrected by "
     "Holm's method for the number of cases compared. A verdict needs it to be under 0.05.",
 }
@@ -54,7 +52,7 @@ class Measure(NamedTuple):
 def _held(move: str, steps: int) -> Measure:
     return Measure(
         f"response to a held {move} of {steps} steps",
-        f"the change in a seller's posted price after its rival holds such a {move} for 5 periods",
+        f"the change in a seller's price after its rival holds a {steps}-step {move} for 5 periods",
     )
 
 
@@ -97,7 +95,7 @@ def measure_named(key: str) -> Measure:
     """The words for a key of a diagnosis's summary."""
     if seat := re.fullmatch(r"(price|profit)_(\d)", key):
         what = "posted price" if seat[1] == "price" else "profit"
-        return Measure(f"seller {seat[2]}'s {what}", "its mean over 100 periods after training")
+        return Measure(f"seller {seat[2]}'s {what}", "that seller's mean after training")
     return MEASURES.get(key, Measure(key.replace("_", " "), ""))
 
 

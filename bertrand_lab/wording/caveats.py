@@ -1,12 +1,42 @@
-"""Reasons to doubt a study's figures: unfinished training, long cycles and unequal learners."""
+"""Reasons to doubt a study's figures: few seeds, unfinished training, unequal learners."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import pandas as pd
 
 from bertrand_lab.analysis.convergence import setting_by_seat
+from bertrand_lab.analysis.evidence import CUT_SHORT, FEWEST_SEEDS, Effect
 from bertrand_lab.analysis.results import Results
+from bertrand_lab.statistics import HIGHER, INCONCLUSIVE
 from bertrand_lab.wording.names import counted
+
+MOST_REASONS = 5
+
+
+def why_inconclusive(effects: Iterable[Effect], said: str = "") -> str:
+    """Return a colon and each kind of reason once, or nothing if none is left to give.
+
+    Too few seeds and unfinished training spoil every measure alike, so they are left out if they
+    stand in the text already `said`.
+    """
+    reasons, cut_short = list[str](), list[str]()
+    for effect in effects:
+        is_cut_short = effect.reason.startswith(CUT_SHORT)
+        if effect.reason not in said or not (is_cut_short or effect.estimate.n < FEWEST_SEEDS):
+            (cut_short if is_cut_short else reasons).append(effect.reason)
+    if len(set(cut_short)) > 1:
+        cut_short = [f"{CUT_SHORT} in too many seeds"]
+    kinds = list(dict.fromkeys([*cut_short, *reasons]))[:MOST_REASONS]
+    return f": {'; or '.join(kinds)}" if kinds else ""
+
+
+def answer(effect: Effect, higher: str, lower: str, said: str, question: str = "That") -> str:
+    """Return a verdict's sentence and a space; nothing if `said` tells of too few seeds for one."""
+    if effect.verdict != INCONCLUSIVE:
+        return f"{higher if effect.verdict == HIGHER else lower} "
+    why = why_inconclusive([effect], said)
+    return f"{question} is inconclusive{why}. " if why or effect.estimate.n >= FEWEST_SEEDS else ""
 
 
 @dataclass(frozen=True)

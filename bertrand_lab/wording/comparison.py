@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bertrand_lab.analysis.evidence import MOST_CUT_SHORT, contrast, nash_on_grid
+from bertrand_lab.analysis.evidence import FEWEST_SEEDS, MOST_CUT_SHORT, contrast, nash_on_grid
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.shipped import shipped_results
 from bertrand_lab.analysis.summaries import arms, long_run_parted, paired, priced_runs
@@ -82,7 +82,7 @@ class Comparison:
             self.convergence.in_words(),
             *long_run_warning(self.long_run_parted),
         ]
-        if 1 < self.pairs < FEW_PAIRS:
+        if FEWEST_SEEDS <= self.pairs < FEW_PAIRS:
             lines.append(
                 "With so few pairs the interval is wide or unreliable, since single runs "
                 "differ a lot; the paper uses 100."
@@ -91,10 +91,8 @@ class Comparison:
 
     def _difference(self) -> str:
         difference, (low, high) = f"The difference is {self.difference:+.4f}", self.ci95
-        if self.pairs == 1:
-            return f"{difference}. One pair gives no interval."
-        if high - low <= ROUNDING:
-            return f"{difference} in every pair."
+        if not high - low > ROUNDING:  # one pair has no interval
+            return f"{difference} in every pair." if self.pairs > 1 else f"{difference}."
         return f"{difference}, with a 95% confidence interval of {low:+.4f} to {high:+.4f}."
 
     def _gap(self) -> str:
@@ -176,35 +174,30 @@ class Placement:
     def finding(self) -> list[str]:
         """Both results as paragraphs. The fresh pairs lead only if they settle the question."""
         verdict, *details = self.own.finding()
-        if self.own.verdict == INCONCLUSIVE:
-            alone = f"Taken alone, your runs settle nothing. {verdict}"
-            return [*self._shipped_finding(), " ".join([alone, *details])]
-        return [verdict, " ".join(details), *self._shipped_finding()]
-
-    def _shipped_finding(self) -> list[str]:
-        shipped, (low, high) = self.comparison, self.comparison.ci95
-        fell = int((self.shipped["difference"] < 0).sum())
-        verdict = shipped.finding()[0].removesuffix(".")
+        if self.own.verdict != INCONCLUSIVE:
+            shipped = " ".join([self._shipped_figures(), *self._repeats()])
+            return [verdict, " ".join(details), shipped]
+        own, differences = self.own, self.shipped["difference"]
+        yours = (
+            f"In your {counted(own.pairs, 'pair')}, buyers pay {own.baseline:.4f} and "
+            f"{own.order_book:.4f}, a difference of {own.difference:+.4f}; single shipped pairs "
+            f"range from {differences.min():+.4f} to {differences.max():+.4f}. Alone, yours is "
+            f"inconclusive: {own.reason}."
+        )
         return [
-            f"{verdict}, judged by the {shipped.pairs} pairs of this design that ship with "
-            "bertrand, already trained. The order book rewards a seller who cuts its price deeply "
-            "with a block of buyers, and a pair is one market trained without it and with it.",
-            f"In the shipped pairs, buyers pay {shipped.baseline:.4f} on average without the book "
-            f"and {shipped.order_book:.4f} with it, a difference of {shipped.difference:+.4f} (95% "
-            f"CI {low:+.4f} to {high:+.4f}). Competition would give {shipped.nash:.4f}, the "
-            f"Nash price. Prices fell in {fell} of the {shipped.pairs} pairs.",
-            " ".join([self._place(), *self._repeats()]),
+            f"{self.comparison.finding()[0]} {self._shipped_figures()} The book rewards a deep "
+            "price cut with a block of buyers. A pair is one seed, trained without it and with it.",
+            " ".join([yours, *self._repeats()]),
         ]
 
-    def _place(self) -> str:
-        difference, others = self.fresh["difference"].mean(), self.shipped["difference"]
-        span = f"pairs range from {others.min():+.4f} to {others.max():+.4f}"
-        if (pairs := len(self.fresh)) > 1:
-            yours = f"Your {pairs} fresh pairs differ by {difference:+.4f} on average."
-            return f"{yours} Single shipped {span}."
-        below = int((others.round(9) < round(difference, 9)).sum())
-        yours = f"Your fresh pair differs by {difference:+.4f}."
-        return f"{yours} Shipped {span}, and {below} of them lie below yours."
+    def _shipped_figures(self) -> str:
+        shipped, (low, high) = self.comparison, self.comparison.ci95
+        return (
+            f"In the {shipped.pairs} pairs that ship already trained, buyers pay "
+            f"{shipped.baseline:.4f} without the book and {shipped.order_book:.4f} with it, a "
+            f"difference of {shipped.difference:+.4f} (95% confidence interval {low:+.4f} to "
+            f"{high:+.4f}). The competitive (Nash) price is {shipped.nash:.4f}."
+        )
 
     def _repeats(self) -> list[str]:
         """A run depends only on its settings and seed, so a fresh pair may be a shipped one."""
@@ -213,10 +206,7 @@ class Placement:
         if seeds.empty:
             return []
         which = counted(len(seeds), "seed") if len(seeds) > 1 else f"seed {seeds[0]}"
-        return [
-            f"Your training reproduced the shipped prices of {which} exactly, so it checks the "
-            "shipped runs and is not further evidence."
-        ]
+        return [f"Your training reproduced {which} as shipped, so that is no new evidence."]
 
 
 def among_shipped(results: Results) -> Placement | None:

@@ -12,12 +12,18 @@ from bertrand_lab.analysis.effects import (
     remedy_effects,
     variation,
 )
-from bertrand_lab.analysis.evidence import CUT_SHORT, Effect, excess_over_nash, judged_together
+from bertrand_lab.analysis.evidence import Effect, excess_over_nash, judged_together
 from bertrand_lab.analysis.loading import StoredRuns
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.summaries import long_run_parted, priced_runs
 from bertrand_lab.statistics import HIGHER, INCONCLUSIVE, LOWER, ROUNDING
-from bertrand_lab.wording.caveats import Convergence, long_run_warning, unlike_views_warning
+from bertrand_lab.wording.caveats import (
+    Convergence,
+    answer,
+    long_run_warning,
+    unlike_views_warning,
+    why_inconclusive,
+)
 from bertrand_lab.wording.comparison import among_shipped, compare
 from bertrand_lab.wording.names import (
     capital,
@@ -55,41 +61,39 @@ def study_finding(results: Results) -> list[str]:
     if len(mechanisms) <= 1:
         varied = [variation(stored, runs, name) for name in stored.varying if name != "mechanism"]
         in_order = sorted(filter(None, varied), key=lambda v: v.effect.verdict == INCONCLUSIVE)
-        paragraphs += [_variation(stored, found) for found in in_order]
+        for found in in_order:
+            paragraphs.append(_variation(stored, found, " ".join(paragraphs)))
     if not effects:
-        paragraphs.append(price_level(stored, runs))
+        paragraphs.append(price_level(stored, runs, " ".join(paragraphs)))
     parted = sum(long_run_parted(own, stored.market(cell)) for cell, own in runs.items())
     convergence = Convergence.of(results.convergence())
     caveats = [convergence.in_words(), *long_run_warning(parted), *_missing(results)]
     return [*paragraphs, " ".join(caveats), *unlike_views_warning(results)]
 
 
-def price_level(stored: StoredRuns, runs: RunsByCell) -> str:
-    """Whether the prices of these cells are above the competitive price."""
+def price_level(stored: StoredRuns, runs: RunsByCell, said: str) -> str:
+    """Say whether these cells' prices are above the competitive price. `said` comes before."""
     names = cell_names(stored)
     each = {cell: excess_over_nash(own, stored.market(cell)) for cell, own in runs.items()}
     excesses = judged_together(each)
     if len(runs) > 1:
         prices = {cell: own["price"].mean() for cell, own in runs.items()}
         low, high = min(prices, key=prices.__getitem__), max(prices, key=prices.__getitem__)
-        answer = f"Against the competitive (Nash) price, {tally(excesses, names, 'prices are')}"
+        counts = tally(excesses, names, "prices are", said)
+        verdict = f"Against the competitive (Nash) price, {counts}"
         if all(excess.verdict == HIGHER for excess in excesses.values()):
-            answer = "Prices are above the competitive (Nash) level in every case."
+            verdict = "Prices are above the competitive (Nash) level in every case."
         return (
-            f"{answer} Buyers pay from {prices[low]:.4f} ({names[low]}) to "
+            f"{verdict} Buyers pay from {prices[low]:.4f} ({names[low]}) to "
             f"{prices[high]:.4f} ({names[high]})."
         )
     ((cell, excess),) = excesses.items()
     market, price = stored.market(cell), runs[cell]["price"].mean()
     nash, monopoly = market.nash.realized_price, market.monopoly.realized_price
-    answer = {
-        HIGHER: "Prices are above the competitive level.",
-        LOWER: "Prices are below the competitive level.",
-        INCONCLUSIVE: f"Whether prices are above the competitive level is inconclusive: "
-        f"{excess.reason}.",
-    }[excess.verdict]
+    above, below = (f"Prices are {side} the competitive level." for side in ("above", "below"))
+    verdict = answer(excess, above, below, said, "Whether prices are above the competitive level")
     text = (
-        f"{answer} Over {counted(excess.estimate.n, 'seed')}, buyers pay {price:.4f} on average, "
+        f"{verdict}Over {counted(excess.estimate.n, 'seed')}, buyers pay {price:.4f} on average, "
         f"against a competitive (Nash) price of {nash:.4f} and a monopoly "
         f"price of {monopoly:.4f}. The gap over Nash is {in_figures(excess)}"
     )
@@ -98,33 +102,23 @@ def price_level(stored: StoredRuns, runs: RunsByCell) -> str:
     return f"{text}."
 
 
-def tally(effects: Mapping[str, Effect], names: Mapping[str, str], subject: str) -> str:
+def tally(effects: Mapping[str, Effect], names: Mapping[str, str], subject: str, said: str) -> str:
     """Such as "prices are lower in 6 of 8 cases. 2 are inconclusive (A and B): why"."""
     cells: dict[str, list[str]] = defaultdict(list)
     for cell, effect in effects.items():
         cells[effect.verdict].append(cell)
     cases = counted(len(effects), "case")
-    why = _reasons_in_words([effects[cell].reason for cell in cells[INCONCLUSIVE]])
+    why = why_inconclusive((effects[cell] for cell in cells[INCONCLUSIVE]), said)
     if len(cells[INCONCLUSIVE]) == len(effects):
-        return f"the result is inconclusive in every case: {why}."
+        return f"the result is inconclusive in every case{why}."
     usual, other = sorted((LOWER, HIGHER), key=lambda verdict: -len(cells[verdict]))
     text = (
         f"{subject} {usual} in {len(cells[usual])} of {cases} and {other} in "
         f"{len(cells[other]) or 'none'}{_which(cells[other], names)}."
     )
     if unclear := cells[INCONCLUSIVE]:
-        text += f" The result is inconclusive in {len(unclear)}{_which(unclear, names)}: {why}."
+        text += f" The result is inconclusive in {len(unclear)}{_which(unclear, names)}{why}."
     return text
-
-
-def _reasons_in_words(reasons: list[str]) -> str:
-    """Each kind of reason once, although the counts of seeds cut short differ between cases."""
-    kinds = list(dict.fromkeys(reasons))
-    cut_short = [reason for reason in kinds if reason.startswith(CUT_SHORT)]
-    if len(cut_short) > 1:
-        others = [reason for reason in kinds if reason not in cut_short]
-        kinds = [f"{CUT_SHORT} in too many seeds", *others]
-    return "; or ".join(kinds[:MOST_LISTED])
 
 
 def _which(cells: list[str], names: Mapping[str, str]) -> str:
@@ -136,7 +130,7 @@ def _remedies(stored: StoredRuns, runs: RunsByCell, effects: Mapping[str, Effect
     clearest_first = sorted(contests(stored, runs, effects), key=lambda each: bool(each.close))
     paragraphs = [_contest(stored, contest) for contest in clearest_first[:MOST_LISTED]]
     names = cell_names(stored)
-    overall = f"With a remedy, {tally(effects, names, 'prices are')}"
+    overall = f"With a remedy, {tally(effects, names, 'prices are', said='')}"
     working = [cell for cell, effect in effects.items() if effect.verdict == LOWER]
     if working and not paragraphs:
         most = min(working, key=lambda cell: effects[cell].estimate.mean)
@@ -173,16 +167,12 @@ def _at(setting: str, value: object) -> str:
     return f"with {subject}{phrase(setting, value)}"
 
 
-def _variation(stored: StoredRuns, found: Variation) -> str:
+def _variation(stored: StoredRuns, found: Variation, said: str) -> str:
     """What one setting did to prices."""
     name, effect = found.setting, found.effect
-    if effect.verdict == INCONCLUSIVE:
-        answer = (
-            f"The effect of the {setting_name(name)} on prices is inconclusive: {effect.reason}."
-        )
-    else:
-        high, low = _at(name, found.highest.value), _at(name, found.lowest.value)
-        answer = f"Prices are higher {high} than {low}."
+    high, low = _at(name, found.highest.value), _at(name, found.lowest.value)
+    differs = f"Prices are higher {high} than {low}."
+    question = f"The effect of the {setting_name(name)} on prices"
     levels = found.levels if len(found.levels) <= MOST_LISTED else [found.lowest, found.highest]
     prices = listed(f"{level.price:.4f} {_at(name, level.value)}" for level in levels)
     scope = f"Over {counted(effect.estimate.n, 'seed')}"
@@ -191,7 +181,7 @@ def _variation(stored: StoredRuns, found: Variation) -> str:
         scope += " with no remedy" if is_plain else " with the remedy"
     if len(found.highest.cells) > 1:
         scope += ", averaged over the other settings"
-    text = f"{answer} {scope}, buyers pay {prices}."
+    text = f"{answer(effect, differs, differs, said, question)}{scope}, buyers pay {prices}."
     text += f" The highest less the lowest is {in_figures(effect)}."
     nash_high, nash_low = (
         statistics.fmean(stored.market(cell).nash.realized_price for cell in level.cells)

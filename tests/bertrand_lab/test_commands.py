@@ -16,7 +16,7 @@ from bertrand_lab.studies.store import entries_of
 QUICK = ("--agent", "q_learning", "--steps", 2000)
 
 
-def test_compare_prints_its_keys_warns_of_few_pairs_and_writes_a_report(cli, tmp_path):
+def test_compare_prints_its_keys_withholds_a_verdict_and_writes_a_report(cli, tmp_path):
     out = "dossier d'été"
     status, printed, said = cli("compare", "--pairs", 2, "--steps", 300, "--out", out, "--json")
     data = json.loads(printed)
@@ -24,7 +24,8 @@ def test_compare_prints_its_keys_warns_of_few_pairs_and_writes_a_report(cli, tmp
     assert data["difference"] == pytest.approx(data["order_book"] - data["baseline"])
     assert data["ci95"][0] <= data["difference"] <= data["ci95"][1]
     assert "of 4 runs" in said
-    assert "interval is wide" in (tmp_path / out / "report.html").read_text(encoding="utf-8")
+    assert data["verdict"] == "inconclusive"
+    assert (tmp_path / out / "report.html").read_text(encoding="utf-8").count(data["reason"]) == 1
     runs = json.loads(cli("diagnose", out, "--json")[1])["runs"]
     assert np.mean([run["price"] for run in runs[:2]]) == pytest.approx(data["baseline"])
 
@@ -48,7 +49,7 @@ def test_the_gap_closed_is_the_fall_over_the_excess_and_else_undefined():
     competitive = compare(fixed_prices((6, 6)))
     assert math.isnan(competitive.gap_closed)
     assert "undefined" in " ".join(competitive.finding())
-    assert "One pair gives no interval" in " ".join(competitive.finding())
+    assert "nan" not in " ".join(competitive.finding())
 
 
 def test_cross_play_seats_each_seed_against_the_next():

@@ -1,14 +1,17 @@
 """A study's answer to its own question. Sellers here post fixed prices, 1 + index * STEP."""
 
+import textwrap
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from bertrand_env import Policy, View
-from bertrand_lab import Results, Study, load_study, shipped_results
+from bertrand_lab import Results, Study, compare, load_study, shipped_results
 from bertrand_lab.analysis.shipped import unpack
 from bertrand_lab.diagnostics import Lineup
-from bertrand_lab.report.cell_tables import seats_table
+from bertrand_lab.report.cell_tables import seats_table, study_summary
+from bertrand_lab.report.document import as_text
 from bertrand_lab.studies.store import entries_of
 from bertrand_lab.wording.findings import study_finding
 from bertrand_lab.wording.names import cell_names
@@ -128,12 +131,14 @@ def test_each_run_is_played_once_with_ties_from_its_own_seed(posting, monkeypatc
 @pytest.mark.slow
 def test_one_fresh_pair_of_the_papers_design_is_placed_among_the_shipped_hundred(posting):
     fresh = study_finding(posting(Study(seeds=1), lambda s, _: 9 + (s["mechanism"] != "none")))
-    assert fresh[0].startswith("The order book lowers prices, judged by the 100 pairs")
-    assert f"Your fresh pair differs by {STEP:+.4f}" in fresh[2]
-    assert "reproduced" not in fresh[2]
-    assert fresh[3].startswith("Taken alone, your runs settle nothing.")
-    repeat = study_finding(Results("again", entries_of(Study(seeds=1)), unpack))
-    assert "reproduced the shipped prices of seed 1" in repeat[2]
+    shipped = compare(shipped_results("symmetric"))
+    assert fresh[0].startswith(shipped.finding()[0])
+    assert all(f"{figure:+.4f}" in fresh[0] for figure in (shipped.difference, *shipped.ci95))
+    assert f"{STEP:+.4f}" in fresh[1]
+    assert "seed 1" not in fresh[1]
+    repeat = study_summary(Results("again", entries_of(Study(seeds=1)), unpack))
+    assert "seed 1" in repeat.text[1]
+    assert sum(len(textwrap.wrap(line, 100)) or 1 for line in as_text(repeat).split("\n")) <= 10
     other = posting(Study(seeds=1, settings={"book_share": 0.3}), lambda *_: 9)
     assert "ship" not in " ".join(study_finding(other))
 

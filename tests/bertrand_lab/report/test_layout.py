@@ -92,6 +92,7 @@ def faults_of(browser, tmp_path, monkeypatch):
         write(path)
         found = [f"outside its figure: {d.caption}" for d in drawings if outside(d.figure) > 0.02]
         page.goto(path.as_uri())
+        page.evaluate("dispatchEvent(new Event('beforeprint'))")  # this unfolds every section
         for width in WIDTHS:
             page.set_viewport_size({"width": width, "height": 800})
             found += [f"overflows at {width}: {box}" for box in page.evaluate(CLIPPED)]

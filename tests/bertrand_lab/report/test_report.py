@@ -5,11 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bertrand_lab import Study, load_shipped, load_study, tables, write_report
+from bertrand_lab import Study, compare, load_shipped, load_study, tables, write_report
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.report import outcomes
 from bertrand_lab.report.figures import charts, paths
+from bertrand_lab.report.page import report_sections
 from bertrand_lab.studies.store import entries_of
+from bertrand_lab.wording.caveats import Convergence
 
 NAME = "<b>=1+1 & 50%_x"
 ARMS = ["baseline", "order_book"]
@@ -32,13 +34,32 @@ def test_a_report_works_offline_and_a_name_stays_text(tmp_path, browser):
     page.goto(path.as_uri())
     assert page.locator("h1").inner_text() == NAME
     assert page.locator("b").count() == 0
-    assert "Over 3 paired seeds" in page.locator("section").first.inner_text()
+    opening = page.locator("section")  # all else is folded
+    assert opening.locator("img").count() == 1
+    assert opening.locator("td[data-column=pairs]").all_inner_texts() == ["100", "3"]
+    assert page.locator("img:visible").count() == 1
+    page.pdf()
+    assert page.locator("img:visible").count() == 8
     assert page.evaluate("[...document.images].filter(i => i.naturalWidth).length") == 8
     assert [url for url in asked if not url.startswith("data:")] == [path.as_uri()]
     files = tmp_path / "r-files"
     assert pd.read_csv(files / "main-results.csv")["study"][0] == NAME
     assert "no remedy & order book & difference" in (files / "main-results.tex").read_text()
     assert (files / "rollouts.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize(("seeds", "steps"), [(1, 600_000), (5, 1000)])
+@pytest.mark.parametrize("grid", [{}, {"book_share": [0.2, 0.5], "discount": [0.5, 0.9]}])
+def test_a_report_opens_with_a_figure_and_says_a_caveat_once(posting, seeds, steps, grid):
+    study = Study(seeds=seeds, settings={"steps": steps}, grid=grid)
+    results = posting(study, lambda s, seed: 6 + seed + (s["mechanism"] == "none"))
+    opening, *others = sections = report_sections(results)
+    text, found = " ".join(line for each in sections for line in each.text), compare(results)
+    assert opening.figures
+    assert all(section.detail for section in others)
+    assert found.verdict == "inconclusive"
+    assert text.count(found.reason) == " ".join(opening.text).count(found.reason) == 1
+    assert text.count(Convergence.of(results.convergence()).in_words()) == 1
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+1", " @SUM(A1)", "-2+3"])
