@@ -16,7 +16,7 @@ LESSON, ONE, TWO, DEEP = TOOL["NAMES"]
 # Each pair turns a solution into a common mistake, which that exercise's check must refuse.
 MISTAKES = {
     LESSON: [
-        ("best_reply = 1.64", "best_reply = 1.92"),
+        ("best_reply = 1.66", "best_reply = 1.92"),
         ('prediction = "Nash"', 'prediction = "monopoly"'),
         ("< yours).mean()", "< yours).mean() + 1"),
         ("make_market(**settings)))", "market))"),

@@ -54,7 +54,7 @@ plt.show()
 # which way the Nash price moves, and find it.
 
 # %%
-best_reply = 1.64  # SOLUTION
+best_reply = 1.66  # SOLUTION
 closer_nash = make_market(order_book=False, mu=0.1).nash.prices[0]  # SOLUTION
 
 # %% tags=["check"]
