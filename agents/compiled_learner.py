@@ -80,7 +80,7 @@ class CompiledLearner(Learner):
         """What it has learned, of shape (states, actions). By default that is `memory.q`."""
         return np.asarray(memory.q)
 
-    def resumed(self, memory: NamedValues) -> None:
+    def after_resume(self, memory: NamedValues) -> None:
         """Update whatever follows from `memory.q`, after `start_from` has filled that."""
 
     @property
@@ -117,7 +117,7 @@ class CompiledLearner(Learner):
 class _TabularAgent(CompiledAgent):
     """It goes on from its table, unless that only sums up its memory: then from all its arrays."""
 
-    resumed: Callable[[NamedValues], None]
+    after_resume: Callable[[NamedValues], None]
 
     def weights(self) -> dict[str, np.ndarray]:
         if self.table() is self.table():
@@ -132,7 +132,7 @@ class _TabularAgent(CompiledAgent):
                 own[name][...] = weights[name]
         else:
             super().resume(table, weights)
-        self.resumed(self.memory)
+        self.after_resume(self.memory)
 
 
 def _new_agent(learner: CompiledLearner, market: Market, seat: int, rngs: Streams) -> CompiledAgent:
@@ -141,7 +141,7 @@ def _new_agent(learner: CompiledLearner, market: Market, seat: int, rngs: Stream
     _check_table(learner, market, memory)
     has_stopping_rule = learner.converged is not CompiledLearner.converged
     return _TabularAgent(
-        resumed=learner.resumed,
+        after_resume=learner.after_resume,
         functions=(learner.act, learner.learn, learner.converged),
         settings=named_values(settings),
         memory=memory,

@@ -161,7 +161,7 @@ class QLearning(CompiledLearner):
             "random_ties": self.ties == "random",
         }
 
-    def resumed(self, memory: NamedValues) -> None:
+    def after_resume(self, memory: NamedValues) -> None:
         """Find each row's best action in the saved table."""
         memory.best[:] = memory.q.argmax(axis=1)
 

@@ -147,9 +147,9 @@ class DisplayCap(Mechanism):
         for index in posted:
             lowest = min(lowest, index)
         threshold = min(max(stage.prices[lowest], rules.display_low), rules.display_high)
-        dearest, shown = highest_within(stage, threshold), NOBODY
+        max_index, shown = highest_within(stage, threshold), NOBODY
         for seat in range(len(posted)):
-            if posted[seat] <= dearest:
+            if posted[seat] <= max_index:
                 shown = seat if shown == NOBODY else EVERYONE
-        sell_spot(stage, posted, sales, 1.0, shown, dearest)
+        sell_spot(stage, posted, sales, 1.0, shown, max_index)
         return NOBODY if shown == EVERYONE else shown

@@ -2,7 +2,7 @@
 
 Each equation leaves in `sales.scratch` what a `share` of buyers would buy from the sellers from
 `first` up to `end`, and returns those buyers' surplus. A seller whose price index is above
-`dearest` is hidden from them.
+`max_index` is hidden from them.
 """
 
 import math
@@ -31,7 +31,7 @@ def logit(
     first: int,
     end: int,
     shock: int,
-    dearest: int,
+    max_index: int,
 ) -> float:
     """s_i = exp((A_i - p_i) / mu) / (exp(A_0 / mu) + sum_j exp((A_j - p_j) / mu))
 
@@ -41,7 +41,7 @@ def logit(
     best = outside  # taken out of every exponent, so that a tiny mu cannot overflow
     for i in range(first, end):
         utility = stage.qualities[i] - stage.prices[posted[i]]
-        sales.scratch[i] = utility if posted[i] <= dearest else -math.inf
+        sales.scratch[i] = utility if posted[i] <= max_index else -math.inf
         best = max(best, sales.scratch[i])
     total = math.exp((outside - best) / stage.mu)
     for i in range(first, end):
@@ -61,7 +61,7 @@ def linear(
     first: int,
     end: int,
     shock: int,
-    dearest: int,
+    max_index: int,
 ) -> float:
     """The q >= 0 with p_i = a - b (q_i + gamma sum_j q_j) for every seller that sells anything.
 
@@ -74,14 +74,14 @@ def linear(
     for _ in range(first, end):
         selling, gaps = 0, 0.0
         for i in range(first, end):
-            if stage.prices[posted[i]] < cutoff and posted[i] <= dearest:
+            if stage.prices[posted[i]] < cutoff and posted[i] <= max_index:
                 selling += 1
                 gaps += choke - stage.prices[posted[i]]
         cutoff = choke - gamma * gaps / (1 + gamma * (selling - 1))
     surplus = 0.0
     for i in range(first, end):
         price = stage.prices[posted[i]]
-        margin = max(0.0, cutoff - price) if posted[i] <= dearest else 0.0
+        margin = max(0.0, cutoff - price) if posted[i] <= max_index else 0.0
         sales.scratch[i] = share * margin / (slope * (1 - gamma))
         surplus += sales.scratch[i] * (choke - price) / 2
     return surplus
@@ -149,7 +149,7 @@ def shocks_counted(stage: Stage, sales: Sales) -> tuple[int, int]:
 
 
 def sell_spot(
-    stage: Stage, posted: Posted, sales: Sales, share: float, shown: int, dearest: int = ANY_PRICE
+    stage: Stage, posted: Posted, sales: Sales, share: float, shown: int, max_index: int = ANY_PRICE
 ) -> None:
     """Let some buyers choose freely at the posted prices, by the market's demand.
 
@@ -159,7 +159,7 @@ def sell_spot(
         sales: The ledger that the sales are added to.
         share: The share of all buyers who choose in this way.
         shown: Whom they can buy from: one seller's seat, EVERYONE or NOBODY.
-        dearest: Hides the sellers whose price index is above this. It must leave the cheapest
+        max_index: Hides the sellers whose price index is above this. It must leave the cheapest
             shown, and under a user's demand it must leave all of `shown`.
     """
     first, end = (0, len(posted)) if shown == EVERYONE else (max(shown, 0), shown + 1)
@@ -167,9 +167,9 @@ def sell_spot(
     part = share / (end_shock - first_shock)
     for shock in range(first_shock, end_shock):
         if stage.form == LOGIT:
-            surplus = logit(stage, posted, sales, part, first, end, shock, dearest)
+            surplus = logit(stage, posted, sales, part, first, end, shock, max_index)
         elif stage.form == LINEAR:
-            surplus = linear(stage, posted, sales, part, first, end, shock, dearest)
+            surplus = linear(stage, posted, sales, part, first, end, shock, max_index)
         elif stage.form == TABULATED:
             surplus = tabulated(stage, posted, sales, part, first, end, shock)
         else:
