@@ -25,8 +25,8 @@ from bertrand_lab.studies.study import shipped_studies
 
 WHOLE = ("symmetric", "heterogeneous")
 """The studies that keep their Q-values and visits. The others keep only how the sellers play."""
-WITH_CURVES = ("klein",)
-"""Those that also keep their learning curves, from which a published figure is measured."""
+WITH_CURVES = ("klein", "learners")
+"""Those that also keep their learning curves, because a figure is measured or drawn from them."""
 
 
 def shipped_seeds(key: str, packs: Path) -> list[int]:
