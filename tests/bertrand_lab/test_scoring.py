@@ -51,6 +51,11 @@ def test_a_score_is_the_same_in_every_release(source, order_book, expected):
     assert score(source, order_book).score == pytest.approx(expected, abs=1e-6)
 
 
+def test_the_best_constant_price_has_the_score_that_the_manual_gives():
+    scores = [score(Hold([index])).score for index in range(15)]
+    assert (np.argmax(scores), max(scores)) == (8, pytest.approx(0.669, abs=5e-4))
+
+
 def test_the_json_keeps_every_key_and_figure_of_format_1(cli, root):
     stored = json.loads((root / "tests/stored/score-1.json").read_text())
     status, out, _ = cli("score", "symmetric", "--seeds", 2, "--json")
