@@ -230,8 +230,8 @@ def book_search() -> str:
     text = (
         f"Of {len(search)} books with {search['pairs'].min()} seeds each, "
         f"{verdicts.get('lower', 0)} lower prices and {verdicts.get('higher', 0)} raise them. The "
-        f"best has {setting}, and changes the price by {effect(best)}. The best of many flatters "
-        f"itself, so we trained it again on {again['pairs']} fresh seeds, from "
+        f"best has {setting}, and changes the price by {effect(best)}. The best of many is biased "
+        f"by selection, so we trained it again on {again['pairs']} fresh seeds, from "
         f"{retested.seeds[0]}. There it {VERBS[again['verdict']]} prices, at {effect(again)} from "
         f"a baseline of {again['baseline_mean']:.3f}, and {VERBS[surplus['verdict']]} consumer "
         f"surplus, at {effect(surplus)}."

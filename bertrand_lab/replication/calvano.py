@@ -162,7 +162,7 @@ def claims(runs: Runs) -> Iterator[Claim]:
 PAPER = Paper(
     title="Calvano, Calzolari, Denicolò and Pastorello (2020)",
     finding=(
-        "Q-learners who remember last period's prices learn to keep prices high, and to punish a "
+        "Q-learners who see last period's prices learn supracompetitive prices, and to punish a "
         "cut. The measure is the profit gain, which is 0 at the Nash profit and 1 at the monopoly "
         "profit. Uniformly random prices score well above 0 on the same grid, so a gain alone does "
         "not show collusion."

@@ -70,7 +70,7 @@ PAPER = Paper(
     title="de Moraes and De Losso (2026)",
     finding=(
         "Calvano's Q-learners keep prices high with the rival that they trained with. Paired with "
-        "a stranger from another run, they lose most of that margin. Nor are the high prices an "
+        "another run's seller (cross-play), they lose most of that margin. Nor are they in "
         "equilibrium: a seller that knew its rival's table could earn a sixth more. The collusion "
         "index is 0 at the Nash price, and 1 at the monopoly price."
     ),
@@ -83,7 +83,7 @@ PAPER = Paper(
         "reached when both start at the second-highest price. It is a mean over the two sellers. "
         "Our first row discounts profit at 0.95, from a point on that cycle. The second compares "
         "mean profit on that cycle with that on the one which the best reply reaches from the same "
-        "start. We added it after the first had differed, and do not know which the authors used.",
+        "start. That reading is post hoc, and we do not know which the authors used.",
     ),
     studies=("de_moraes",),
     claims=claims,

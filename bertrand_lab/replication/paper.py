@@ -109,7 +109,7 @@ def tally(sections: Sequence[Section]) -> list[str]:
         f"Of {len(claims)} distinct claims, the sign holds in {signs['holds']}, is unclear in "
         f"{signs['unclear']} and is reversed in {signs['reversed']}. The size agrees in "
         f"{sizes['agrees']}, differs in {sizes['differs']} and is inconclusive in "
-        f"{sizes['inconclusive']}. Some claims have only a sign, or only a size."
+        f"{sizes['inconclusive']}."
     ]
     if sizes[TOO_FEW]:
         sentences.append(f"{sizes[TOO_FEW]} claims have too few runs to judge.")

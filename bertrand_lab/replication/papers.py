@@ -39,7 +39,7 @@ METHOD = Section(
     [
         "The columns low and high give our 95% confidence interval, with the seed as the unit. "
         "Seeds run from 1, none is dropped, and no setting was tuned to match. With fewer than "
-        f"{FEWEST_SEEDS} seeds nothing is judged.",
+        f"{FEWEST_SEEDS} seeds nothing is judged. Some claims have only a sign, or only a size.",
         "Where a paper gives no interval, we take its runs to vary as ours do. Where we do not "
         "know how many it had, we allow its figure as much error as ours. Shares of runs use "
         "Wilson's interval and Fisher's test, and quartiles an interval between two of the runs.",
