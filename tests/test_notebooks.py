@@ -36,8 +36,17 @@ MISTAKES = {
     TWO: [
         ("rewards[agent], next", "sum(rewards.values()), next"),
         ("states = next_states if env.agents", "states = states if env.agents"),
+        ("for period in periods:", "for period in range(len(periods)):"),
+        (
+            "states = next_states if env.agents else env.reset()[0]",
+            "states = next_states\n        if not env.agents:\n            env.reset()",
+        ),
+        ("    return learners", ""),
         ("rival_q[N * other + own]", "rival_q[state]"),
         ("second_q[N * second + first]", "second_q[N * first + second]"),
+        ("second_q[N * second + first]", "first_q[N * second + first]"),
+        ("profit[usual[:, 0], usual[:, 1]]", "profit[4, 4]"),
+        ("profit[usual[:, 0], usual[:, 1]]", "profit[usual[0, 0], usual[0, 1]]"),
         ("gains @ DISCOUNT ** np.arange(len(gains))", "gains.sum()"),
         ("axis=1, keepdims=True).repeat(2, axis=1)", "axis=0, keepdims=True).repeat(3, axis=0)"),
     ],
@@ -69,7 +78,15 @@ means = {name: np.mean([final_price(pair) for pair in pairs]) for name, pairs in
 assert means["myopic"] < 1.55 and 1.65 < means["independent"] < 1.75, means
 assert means["independent"] < means["shared table"] < 1.88 < means["common reward"], means
 assert paths[21, 1] < paths[20, 1] - 0.05 < paths[29, 1]
-assert np.mean([value_of_cut(*pair) < 0 for pair in with_room_to_cut(runs["independent"])]) > 0.5
+assert 35 < sum(ends_in_a_cycle(pair) for pair in runs["independent"]) < 65
+assert sum(play(*pair)[20, 0] == 0 for pair in runs["myopic"]) > 90
+assert np.mean([value_of_cut(*pair) < 0 for pair in tempted(runs["independent"])]) > 0.5
+assert not tempted([(cycler, stubborn)]) and tempted([(stubborn, stubborn)])
+joint = profit + profit.T
+for pair in runs["common reward"]:
+    assert joint[tuple(play(*pair, cut_at=20)[20])] < joint[tuple(play(*pair)[20])]
+losers = [pair for pair in tempted(runs["common reward"]) if value_of_cut(*pair) < 0]
+assert losers and all((play(*pair, cut_at=20) < play(*pair))[21:, 1].any() for pair in losers)
 """,
     DEEP: """
 assert np.abs(tables["PPO"] - nash).max() < 0.05

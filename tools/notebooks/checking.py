@@ -4,8 +4,13 @@ import numpy as np
 
 def answered(answer):
     """Return the answer, unless it is missing."""
-    if answer is None or answer is ...:
+    if answer is ...:
         raise AssertionError("No answer yet. Fill in each `...` above, and run that cell again.")
+    if answer is None:
+        raise AssertionError(
+            "Your function returned nothing. Fill in each `...` above, check that the function "
+            "ends with `return`, and run that cell again."
+        )
     return answer
 
 

@@ -14,6 +14,7 @@ from itertools import pairwise
 
 import matplotlib.pyplot as plt
 import numpy as np
+from pettingzoo.utils import BaseParallelWrapper
 
 from bertrand_env import make_market, parallel_env, vector_env
 
@@ -31,6 +32,10 @@ from checking import answered, check
 # price, which earns them most together. Each seller sees last period's prices from its own side:
 #
 # `state = N * (its own last action) + (the other's last action)`
+#
+# `prices[a]` is the price of action `a`. `profit[a, b]` is what a seller earns in one period when
+# it takes action `a` and the other takes `b`. The sellers are alike, so the other earns
+# `profit[b, a]`.
 #
 # PettingZoo is Gymnasium for several agents. All of them act at once, and `step` takes and returns
 # dicts with an entry for each.
@@ -79,9 +84,11 @@ class QLearner:
 
 # %% [markdown]
 # **Exercise 1.** Write the PettingZoo loop. `learners` is a dict from each agent's name to its
-# learner. In each period, ask both for an action, step the environment once, and let each learn
-# from its own state, action and reward. An episode is cut short after 250 periods, which leaves
-# `env.agents` empty. Learn from that period too, and then reset.
+# learner. Loop with `for period in periods`, since that range need not start at 0. In each period,
+# ask both for an action, step the environment once, and let each learn from its own state, action
+# and reward. An episode is cut short after 250 periods, which leaves `env.agents` empty. Learn from
+# that period too. Then reset, and go on from the states that `reset` returns. End with
+# `return learners`.
 
 
 # %%
@@ -113,16 +120,33 @@ class Recorder:
         self.seen.append((state, action, reward, next_state))
 
 
+class ResetRecorder(BaseParallelWrapper):
+    """Keeps the state in which seller_1 began the latest episode."""
+
+    def reset(self, seed=None, options=None):
+        states, infos = self.env.reset(seed=seed, options=options)
+        self.first_state = states["seller_1"]
+        return states, infos
+
+
 recorders = {"seller_0": Recorder(1), "seller_1": Recorder(2)}
-answered(train(parallel_env(**SETTINGS, max_cycles=4), recorders, range(6)))
+short_env = ResetRecorder(parallel_env(**SETTINGS, max_cycles=4))
+short_env.reset(seed=0)
+returned = train(short_env, recorders, range(11, 17))
 counts = [len(recorder.seen) for recorder in recorders.values()]
+if any(counts) and returned is None:
+    raise AssertionError("Your loop ran, but `train` must end with `return learners`.")
+answered(returned)
 check("The number of updates", counts, [6, 6], "Each learns in every period, even the last.")
 state, action, reward, next_state = np.transpose(recorders["seller_1"].seen)
-own, other = np.array([0, 2, 4, 1, 3, 0]), np.array([0, 1, 2, 3, 4, 0])
-check("seller_1's actions", action, own, "Pass `period` to `act`, and give each its own action.")
+own, other = np.array([2, 4, 1, 3, 0, 2]), np.array([1, 2, 3, 4, 0, 1])
+hint = "Loop with `for period in periods`, pass `period` to `act`, and give each its own action."
+check("seller_1's actions", action, own, hint)
 check("Its rewards", reward, profit[own, other], "Give each learner its own reward.")
 check("Its next states", next_state, N * own + other, "Learn from `step`'s states, before a reset.")
 check("Its states", state[1:4], next_state[:3], "The next state becomes the state, after learning.")
+hint = "Keep the states that `reset` returns: `states, _ = env.reset()`."
+check("Its state after a reset", state[4], short_env.first_state, hint)
 
 # %% [markdown]
 # We train one pair in 50 stretches, and keep a copy of the second seller's table after each.
@@ -166,12 +190,12 @@ check("The same when it explores", expected_reward(21, 2, matcher, 0.25), mixed,
 
 # %%
 _, axes = plt.subplots(figsize=(8, 3.5), layout="constrained")
-for last in (0, 2, 4):
+for last, style in ((0, "-"), (2, "--"), (4, ":")):
     rewards = [
         expected_reward(N * last + last, 2, table, epsilon_at(end))
         for table, end in zip(rival_tables, ends[1:], strict=True)
     ]
-    axes.plot(ends[1:], rewards, label=f"both posted {prices[last]:.1f}")
+    axes.plot(ends[1:], rewards, style, linewidth=2, label=f"both posted {prices[last]:.1f}")
 axes.set(xlabel="training period", ylabel="expected reward of posting 1.7")
 axes.set_title("In an MDP, each line would be flat")
 axes.legend(title="state", loc="center left", bbox_to_anchor=(1, 0.5))
@@ -184,9 +208,11 @@ plt.show()
 # ## Where do prices end?
 #
 # **Exercise 3.** Switch off learning and exploring. From the monopoly price, play two tables'
-# greedy actions for 60 periods, and return those actions as an array of shape (60, 2). If `cut_at`
-# is a period, force the first seller to take action 0 in that one period. You need no environment,
-# since the two actions give both next states.
+# greedy actions for 60 periods, and return those actions as an array of shape (60, 2). Periods
+# count from 0, and row `t` holds the actions of period `t`. So row 0 holds the sellers' first
+# choices, and not the prices that they start from. If `cut_at` is a period, force the first seller
+# to take action 0 in that one period. You need no environment, since the two actions give both next
+# states.
 
 
 # %%
@@ -208,11 +234,17 @@ check("Two matchers' actions", play(matcher, matcher), np.full((60, 2), 4), "Nob
 echo = [[4, 4], [0, 4], [4, 0], [0, 4]]
 hint = "Both choose at once, each from its own state. Force the cut in that one period only."
 check("The echo of a cut", play(matcher, matcher, cut_at=20)[19:23], echo, hint)
+steady = np.eye(N)[[2] * (N * N)]  # always action 2
+hint = (
+    "The first seller uses `first_q`, and the second `second_q`. Row 0 holds their first choices."
+)
+check("A steady seller and a matcher", play(steady, matcher)[:2], [[2, 4], [2, 2]], hint)
 
 # %% [markdown]
 # One pair proves little, since each seed learns habits of its own. `vector_env` steps many markets
 # at once, with arrays whose axes are the market and the seller. The function below is your loop in
-# that form, and trains 100 pairs. Read it, since you will use its last two arguments soon.
+# that form, and trains 100 pairs. Read it, since exercise 5 uses its arguments `change_rewards`
+# and `table_of_seat`.
 #
 # As a control, we also train *myopic* sellers, whose discount factor is 0. They cannot fear a
 # punishment. The first run on a machine pauses to compile the environment.
@@ -242,7 +274,12 @@ def train_many(discount=DISCOUNT, change_rewards=None, table_of_seat=(0, 1), pai
 
 
 def final_price(pair):
+    """Return the mean price of both sellers over periods 20 to 59."""
     return prices[play(*pair)[20:]].mean()
+
+
+def ends_in_a_cycle(pair):
+    return len(np.unique(play(*pair)[30:], axis=0)) > 1
 
 
 runs = {"myopic": train_many(discount=0.0), "independent": train_many()}
@@ -251,10 +288,14 @@ print(f"Your pair: {final_price([learner.q for learner in learners.values()]):.2
 for name, pairs in runs.items():
     found = [final_price(pair) for pair in pairs]
     print(f"{name}: mean {np.mean(found):.2f}, from {min(found):.2f} to {max(found):.2f}")
+    print(f"  {sum(ends_in_a_cycle(pair) for pair in pairs)} of {len(pairs)} end in a cycle")
 
 # %% [markdown]
 # The myopic pairs end close to the Nash price of 1.5. The patient ones end near 1.7 on average,
 # and single pairs lie almost anywhere. A price above the Nash price is *supracompetitive*.
+#
+# About half of the patient pairs never come to rest. They end in a *price cycle*, and repeat a
+# series of prices for ever. That is why `final_price` takes a mean over many periods.
 #
 # ## Is a cut punished?
 #
@@ -282,6 +323,9 @@ hint = "Take the cut's profits less the usual ones, and give period 20 the weigh
 check("A cut that is ignored", value_of_cut(stubborn, stubborn), gain, hint)
 hint = "Discount the later periods, and count only the first seller's profit."
 check("A cut that is matched once", value_of_cut(stubborn, matcher), gain - DISCOUNT * loss, hint)
+cycler = np.eye(N)[np.where(np.arange(N * N) // N == 4, 3, 4)]  # takes actions 3 and 4 in turn
+hint = "The usual profits are not a constant. Take them, period by period, from `play` with no cut."
+check("A cut in a price cycle", value_of_cut(cycler, stubborn), profit[0, 4] - profit[3, 4], hint)
 
 # %% [markdown]
 # ## Two shortcuts that change the game
@@ -290,9 +334,14 @@ check("A cut that is matched once", value_of_cut(stubborn, matcher), gain - DISC
 # reward*, every agent learns from the same team reward. With *parameter sharing*, all agents use
 # and update one table or network.
 #
-# **Exercise 5.** Set up both for `train_many`. Give each seller the mean of the two rewards in its
-# own market, which ranks outcomes as their sum does and suits the tables' starting values. Then
-# choose `table_of_seat` so that both seats use table 0. Before you go on, predict each one's price.
+# **Exercise 5.** Set up both for `train_many`. Its argument `change_rewards` is a function that
+# alters the rewards before the sellers learn from them. Write one that gives each seller the mean
+# of the two rewards in its own market, which ranks outcomes as their sum does and suits the tables'
+# starting values.
+#
+# Each pair has two tables, numbered 0 and 1. `table_of_seat` says which of them the first seller
+# and the second use and update, so the default, `(0, 1)`, gives each its own. Set `one_table` to
+# the value that makes both use table 0. Before you go on, predict the price under each shortcut.
 
 
 # %%
@@ -317,13 +366,21 @@ runs["common reward"] = train_many(change_rewards=common_reward)
 # %% [markdown]
 # ## The picture
 #
-# The left panel has a dot for every pair. The other two take the pairs whose first seller was
-# above the lowest price in period 20, and so had room to cut.
+# The left panel has a dot for every pair. The other two take only the *tempted* pairs, in which the
+# cut gains in period 20 itself. In the rest, the first seller is already at the lowest price, or
+# the cut loses at once, before the rival can react. Almost all myopic pairs are at the lowest
+# price, so they have no bar.
 
 
 # %%
-def with_room_to_cut(pairs):
-    return [pair for pair in pairs if play(*pair)[20, 0] > 0]
+def tempted(pairs):
+    """Return the pairs whose first seller earns more in period 20 with the cut than without."""
+    found = []
+    for pair in pairs:
+        own, rival = play(*pair)[20]
+        if profit[0, rival] > profit[own, rival]:
+            found.append(pair)
+    return found
 
 
 _, (left, middle, right) = plt.subplots(1, 3, figsize=(13, 4), layout="constrained")
@@ -335,30 +392,38 @@ for place, pairs in enumerate(runs.values()):
 left.set_xticks(range(len(runs)), [name.replace(" ", "\n") for name in runs])
 left.set(ylabel="price (Nash 1.5, monopoly 1.9)", title="Where prices end, and their mean")
 
-pairs = with_room_to_cut(runs["independent"])
+pairs = tempted(runs["independent"])
 paths = np.mean([prices[play(*pair, cut_at=20)] for pair in pairs], axis=0)
 middle.plot(range(-2, 10), paths[18:30, 0], "o--", color="grey", label="forced to cut")
 middle.plot(range(-2, 10), paths[18:30, 1], "o-", color="C1", label="its rival")
 middle.set(xlabel="periods since the cut", ylabel="mean price", title="Independent learners")
 middle.legend()
 
-for place, name in enumerate(runs):
-    loses = [value_of_cut(*pair) < 0 for pair in with_room_to_cut(runs[name])]
+for place, name in enumerate(["independent", "shared table", "common reward"], start=1):
+    loses = [value_of_cut(*pair) < 0 for pair in tempted(runs[name])]
     bar = right.bar(name.replace(" ", "\n"), np.mean(loses) if loses else 0, color=f"C{place}")
     right.bar_label(bar, [f"{sum(loses)} of {len(loses)}"])
-right.set(ylabel="share of pairs", ylim=(0, 1.1), title="Where the cut loses money")
+right.set(ylabel="share of tempted pairs", ylim=(0, 1.1))
+right.set_title("The cut gains at first, but loses overall")
 plt.show()
 
 # %% [markdown]
 # These patterns hold across seeds, though the counts move, and any one pair can be an exception.
 #
-# - **Independent learners** answer a cut with a lower price, and then drift back up. In most pairs
-#   that makes this cut lose, which is the mark of tacit collusion.
+# - **Independent learners** answer a cut with a lower price, and then drift back up. In most
+#   tempted pairs, the later losses outweigh the first gain. That is what tacit collusion predicts.
 # - **A shared table** gives higher prices on average. Whatever one seller learns, its rival then
 #   does too, so the two are no longer independent.
 # - **A common reward** gives the monopoly price, or very nearly. This is a *cartel*: the sellers
-#   maximise their joint profit because we told them to. Nothing needs to deter a cut, since
-#   neither cares who makes the sale.
+#   maximise their joint profit because we told them to. A cut lowers that joint profit at once,
+#   so they need no punishment to keep them from it.
+#
+# Why, then, is the cartel's bar not zero? It counts the cutter's *own* profit, and these sellers
+# learned from the joint profit. In the pairs that it counts, the rival does lower its price after
+# the cut, and the cutter ends up with less. That looks like a punishment, in sellers who had no
+# reason to cut. So the bar shows that this cut would not pay. It does not show that a threat is
+# what keeps prices high, or why the rival reacts as it does. The same caution holds for the other
+# two bars.
 #
 # **To discuss.** (a) A paper reports that its agents "learned to collude". What would you look for
 # in its code? (b) We tried one cut, to one price. Does its failure show that a pair is in
