@@ -5,6 +5,7 @@ whose `step` waits for the real market. Only one thread runs at a time, in a fix
 seed gives one result.
 """
 
+import logging
 import math
 import queue
 import threading
@@ -24,6 +25,8 @@ from bertrand_env import InputError, Market, View
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
+
+log = logging.getLogger("bertrand")
 
 LOSSES = ("train/loss", "train/critic_loss", "train/value_loss")
 """The names under which SB3's algorithms log the loss that goes into the learning curve."""
@@ -187,3 +190,10 @@ class SB3Agent(Agent):
             self._thread.join()
         while not self._relay.to_market.empty():  # its last update may have failed
             self._hear()
+        if self.model.num_timesteps > 1 and not self.model._n_updates:
+            log.warning(
+                "%s made no update in %d steps, so it is untrained. Give it more steps than its "
+                "n_steps or learning_starts.",
+                type(self.model).__name__,
+                self.model.num_timesteps,
+            )

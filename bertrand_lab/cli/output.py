@@ -92,7 +92,7 @@ def progress_bar(unit: str) -> Iterator[Callable[[float, int], None]]:
         now, left = time.monotonic(), "starting; a first run compiles for up to a minute"
         if done > 0:
             began = began or (now, done)  # the clock starts after compiling
-            left = "timing"
+            left = "estimating the time left"
             if done > began[1]:
                 left = f"{duration((now - began[0]) * (total - done) / (done - began[1]))} left"
         text = f"{done / total:4.0%} of {total:,} {unit}, {left}"

@@ -57,5 +57,5 @@ class Train(Command):
         self.show(
             {"out": str(self.out), **policy.run},
             *(unfinished if policy.run.get("converged") is False else []),
-            f"Wrote {self.out}; `bertrand diagnose` explains it.",
+            f"Wrote {self.out}; `bertrand examine` judges it, and `diagnose` explains it.",
         )

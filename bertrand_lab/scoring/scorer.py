@@ -27,6 +27,14 @@ OTHER_MARKET = (
     "It was trained with other costs, demand or timing than the paper's. The score is in the "
     "paper's market, but the prices that buyers pay were measured in its own."
 )
+OTHER_TRACK = (
+    "It was trained under another mechanism than this track's. The first track has none, and "
+    "--order-book chooses the second."
+)
+UNTRAINED = (
+    "An untrained network posts a steady middle price, and that scores well too. Compare with the "
+    "best constant price, on the manual's page of baselines."
+)
 IN_THE_SUITE = (
     "The suite holds a seller from {} of these runs. Such a run has trained with that rival, so "
     "it was scored against the rest of that family."
@@ -77,8 +85,12 @@ def _find_limits(runs: list[Run], paper: Market, known: int) -> list[str]:
     """Return the caveats that apply to these runs."""
     own = runs[0].self_play.market
     same_game = own.nash.prices == paper.nash.prices and not own.stage.takes_turns
+    traits = runs[0].scored[0].traits
+    home = traits.trained_in
     applies = {
-        TOO_FEW_RUNS: len(runs) < FEW_RUNS and bool(runs[0].scored[0].traits.trained_in),
+        TOO_FEW_RUNS: len(runs) < FEW_RUNS and home is not None,
+        UNTRAINED: traits.view is not None and traits.view.is_continuous,
+        OTHER_TRACK: home is not None and home.mechanism != paper.mechanism,
         OTHER_GRID: own.prices != paper.prices,
         OTHER_MARKET: not same_game,
         IN_THE_SUITE.format(known): known > 0,

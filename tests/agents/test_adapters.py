@@ -246,3 +246,10 @@ def test_a_model_trained_through_supersuit_becomes_a_policy():
     model = sb3.PPO("MlpPolicy", env, n_steps=16, batch_size=16).learn(64)
     chosen, _ = model.predict(np.eye(375, dtype=np.float32), deterministic=True)
     assert as_policy(model).q[0].argmax(axis=1).tolist() == chosen.tolist()
+
+
+@pytest.mark.parametrize(("n_steps", "warnings"), [(2048, 2), (16, 0)])
+def test_a_run_too_short_for_any_update_is_said_to_be_untrained(n_steps, warnings, caplog):
+    hyperparameters = {"n_steps": n_steps, "batch_size": 16, "n_epochs": 1}
+    SB3(algorithms=("ppo",), steps=20, hyperparameters=hyperparameters).train(MARKET, seed=1)
+    assert caplog.text.count("untrained") == warnings

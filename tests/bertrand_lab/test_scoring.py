@@ -16,7 +16,7 @@ from bertrand_lab import Results, Study, load_shipped, score
 from bertrand_lab.analysis.shipped import unpack
 from bertrand_lab.diagnostics import Lineup
 from bertrand_lab.diagnostics.best_response import exact_response
-from bertrand_lab.scoring.scorer import bootstrap
+from bertrand_lab.scoring.scorer import OTHER_TRACK, bootstrap
 from bertrand_lab.scoring.suite import FILE, load_suite, play_values
 from bertrand_lab.studies.store import entries_of
 
@@ -202,3 +202,9 @@ def test_a_program_that_fails_is_named(cli, tmp_path):
 def test_bad_input_is_refused_with_its_cause(source, options, named):
     with pytest.raises(InputError, match=named):
         score(source, **options)
+
+
+def test_a_seller_that_trained_on_the_other_track_is_told_so():
+    with_book = load_shipped("symmetric", "order_book", 2)
+    assert OTHER_TRACK in score(with_book).limits
+    assert OTHER_TRACK not in score(with_book, order_book=True).limits
