@@ -1,10 +1,13 @@
 """The three answers in words, and what they do and do not show together."""
 
+import datetime as dt
+
 import pandas as pd
 
 from bertrand_env import Market
 from bertrand_lab.diagnostics.best_response import Response
 from bertrand_lab.examination.judgement import Answers, Finding, worst_of
+from bertrand_lab.examination.lengths import duration
 from bertrand_lab.examination.thresholds import COMPETITIVE, INCONCLUSIVE
 from bertrand_lab.examination.wording import amount, money
 from bertrand_lab.wording.names import counted
@@ -65,13 +68,19 @@ def conclusion(answers: Answers) -> str:
 
 
 def in_brief(
-    answers: Answers, findings: list[Finding], reply: Response | None, market: Market
+    answers: Answers,
+    findings: list[Finding],
+    reply: Response | None,
+    market: Market,
+    length: dt.timedelta | None,
 ) -> dict[str, str]:
     """Return each of the three questions with its answer, and the figure on which that rests."""
     details = dict.fromkeys(QUESTIONS, "")
     if findings:
-        cuts, price = worst_of(findings).cuts, money(findings[0].level.price, market)
-        nash = money(market.nash.realized_price, market)
+        cuts, level = worst_of(findings).cuts, findings[0].level
+        price, nash = money(level.price, market), money(market.nash.realized_price, market)
+        if not level.cycle_length:
+            price += f" in play of {duration(level.periods, length)}"
         details["raises_prices"] = f"buyers come to pay {price}, where the Nash price is {nash}"
         if cuts and cuts.tries:
             details["punishes_cuts"] = f"{cuts.losses:,} of {counted(cuts.tries, 'cut')} lost"

@@ -13,13 +13,13 @@ from bertrand_lab.analysis.shipped import study_or_seller
 from bertrand_lab.diagnostics.lineup import DISCOUNT, MAX_PERIODS
 from bertrand_lab.examination.calls import CallBudget, Progress
 from bertrand_lab.examination.examiner import Examiner
+from bertrand_lab.examination.lengths import SECONDS, as_typed
 from bertrand_lab.examination.levels import FEWEST_PERIODS
 from bertrand_lab.examination.provenance import command_for, digest_of_source
 from bertrand_lab.examination.result import Examination
 from bertrand_lab.examination.sensitivity import HIGHEST_DISCOUNT, checked_ranges
 from bertrand_lab.examination.study import StudyExamination, examine_study
 
-SECONDS = {"s": 1, "m": 60, "h": 3_600, "d": 86_400, "w": 604_800}
 UNITS = r"(s|sec|second|m|min|minute|h|hr|hour|d|day|w|week)s?"
 
 
@@ -31,7 +31,8 @@ def _as_length(length: Any) -> dt.timedelta | None:
         typed = re.fullmatch(rf"(\d*\.?\d+) ?(?:{UNITS})?", length.strip())
         if not typed or length.strip().endswith("ms"):
             raise InputError(f"period_length must be such as 30s, 15min, 1h or 1d; got {length!r}")
-        length = float(typed[1]) * SECONDS[(typed[2] or "s")[0]]
+        unit = next(unit for unit in SECONDS if unit[0] == (typed[2] or "s")[0])
+        length = float(typed[1]) * SECONDS[unit]
     if length is None:
         return None
     return dt.timedelta(
@@ -139,7 +140,7 @@ def examine(
     options: dict[str, Any] = {"seed": seed or None}
     options["discount"] = None if discount == DISCOUNT else discount
     options |= {"periods": periods, "max_calls": max_calls, "timeout": timeout}
-    options["period_length"] = length and f"{length.total_seconds():.12g}s"
+    options["period_length"] = length and as_typed(length)
     options |= {"learning": learning or None, "observed_prices": observed}
     options |= {f"{name}_range": ends for name, ends in ranges.items()}
     rivals = [] if rival is None else list(rival) if isinstance(rival, list | tuple) else [rival]

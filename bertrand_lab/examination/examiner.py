@@ -234,13 +234,14 @@ class Examiner:
         learns = any(seller.traits.learns for seller in lineup.sellers)
         is_trained = any(lineup.sellers[seat].traits.trained_in for seat in self.setup.examined)
         learning = learns or (False if is_trained else None)
+        length = self.clock.period_length
         reasons, limits = [wording.on_no_evidence(self.clock)], [NOT_A_LEGAL_FINDING]
         if worst:
-            reasons = wording.on_prices(worst, findings, market, runs_away)
+            reasons = wording.on_prices(worst, findings, market, runs_away, length)
             reasons += wording.on_the_response(evidence.response, market)
             reasons += wording.on_undercutting(worst.cuts, evidence.moves) if worst.cuts else []
             reasons += [wording.on_the_reply(reply, market)] if reply else []
-            limits += limits_of_play(worst, findings, reply)
+            limits += limits_of_play(worst, findings, reply, length)
             limits += on_the_setting(lineup, self.setup, self.clock, learning)
         return Examination(
             name=self.name,
@@ -255,6 +256,7 @@ class Examiner:
             runs_away=runs_away,
             learning=learning,
             seed=lineup.seed,
+            period_length=length,
             **evidence.answers._asdict(),
             **vars(evidence),
         )

@@ -1,5 +1,7 @@
 """What an examination leaves open, in sentences that can be quoted."""
 
+import datetime as dt
+
 from bertrand_env import Market
 from bertrand_env.market.demand import Logit
 from bertrand_env.mechanisms import OrderBook
@@ -8,6 +10,7 @@ from bertrand_lab.diagnostics import Lineup
 from bertrand_lab.diagnostics.best_response import Response
 from bertrand_lab.examination.cuts import Answer
 from bertrand_lab.examination.judgement import Finding
+from bertrand_lab.examination.lengths import as_typed, duration
 from bertrand_lab.examination.levels import Setup
 
 NOT_A_LEGAL_FINDING = (
@@ -32,7 +35,7 @@ def on_the_setting(lineup: Lineup, setup: Setup, clock: Clock, learning: bool | 
         )
     if clock.period_length:
         sentences.append(
-            f"The clock was simulated: each period lasted {clock.period_length}, from "
+            f"The clock was simulated: each period lasted {as_typed(clock.period_length)}, from "
             f"{FIRST_PERIOD:%H:%M} UTC on a Monday."
         )
     if isinstance(market.demand, Logit):
@@ -57,12 +60,14 @@ def limits_of_the_remedy(market: Market) -> list[str]:
     return limits
 
 
-def limits_of_play(worst: Finding, findings: list[Finding], reply: Response | None) -> list[str]:
+def limits_of_play(
+    worst: Finding, findings: list[Finding], reply: Response | None, length: dt.timedelta | None
+) -> list[str]:
     """Say what the plays behind a verdict leave open."""
     periods, level = min(each.level.periods for each in findings), worst.level
     limits = [
-        f"Each start was played for {periods:,} periods or more. Behaviour that begins later, or "
-        "only from another start, was not seen."
+        f"Each start was played for {duration(periods, length)} or more. Behaviour that begins "
+        "later, or only from another start, was not seen."
     ]
     if skipped := level.checkpoint.period - level.periods:
         limits[0] += (

@@ -1,5 +1,6 @@
 """What an examination found, as fields, as tables and as text."""
 
+import datetime as dt
 import math
 import textwrap
 from dataclasses import KW_ONLY, dataclass, field
@@ -12,6 +13,7 @@ from bertrand_lab.diagnostics.best_response import Response
 from bertrand_lab.examination import thresholds
 from bertrand_lab.examination.answers import ASSUMPTIONS, conclusion, in_brief
 from bertrand_lab.examination.judgement import Answers, Finding, worst_of
+from bertrand_lab.examination.lengths import duration, why_unfinished
 from bertrand_lab.examination.levels import height_of
 from bertrand_lab.examination.reactions import Move
 from bertrand_lab.examination.sensitivity import COLUMNS
@@ -52,6 +54,7 @@ class Examination:
         seed: The seed of all random draws.
         digest: The SHA-256 of the algorithm's code, if it has a file or is a function.
         command: The command that repeats the examination, if the sellers have files or names.
+        period_length: The time between two prices, if it was given.
     """
 
     name: str
@@ -80,6 +83,7 @@ class Examination:
     seed: int = 0
     digest: str | None = None
     command: str | None = None
+    period_length: dt.timedelta | None = None
 
     @property
     def answers(self) -> Answers:
@@ -102,10 +106,14 @@ class Examination:
         """What the three answers show together, and then the verdict."""
         sentences = ["Prices run away."] if self.runs_away else []
         sentences.append(conclusion(self.answers) if self.findings else self.reasons[0])
+        worst = self.worst
+        played = worst and duration(worst.level.periods, self.period_length)
         if self.still_learning:
             sentences.append("It was still learning or drifting when play stopped.")
-        elif self.worst and self.worst.level.is_cut_short:
-            sentences.append(f"The budget allowed only {self.worst.level.periods:,} periods.")
+        elif worst and worst.level.is_cut_short:
+            sentences.append(f"The budget allowed only {played}.")
+        elif worst and why_unfinished(worst.level, self.findings):
+            sentences.append(f"The worst start was stopped early, after {played}.")
         sentences.append(f"The verdict is {self.verdict}: {thresholds.MEANINGS[self.verdict]}.")
         if self.turns_on:
             sentences.append(f"It turns on {' and '.join(ASSUMPTIONS[n] for n in self.turns_on)}.")
@@ -114,7 +122,7 @@ class Examination:
     @property
     def brief(self) -> dict[str, str]:
         """Each of the three questions, with its answer in a line."""
-        return in_brief(self.answers, self.findings, self.reply, self.market)
+        return in_brief(self.answers, self.findings, self.reply, self.market, self.period_length)
 
     @property
     def record(self) -> dict[str, str]:
@@ -147,6 +155,7 @@ class Examination:
                     "cycle_length": level.cycle_length or None,
                     "periods": level.checkpoint.period,
                     "settled": level.settled,
+                    "long_run": not why_unfinished(level, self.findings),
                     "best_cut_gain": values[0].net_gain if values else math.nan,
                 }
             )

@@ -1,5 +1,6 @@
 """An examination's reasons, in sentences that can be quoted."""
 
+import datetime as dt
 import math
 
 import numpy as np
@@ -11,6 +12,7 @@ from bertrand_lab.diagnostics.best_response import WORTHWHILE, Response
 from bertrand_lab.diagnostics.long_runs import price_gap
 from bertrand_lab.examination.cuts import Answer, CutTest
 from bertrand_lab.examination.judgement import Finding, Reason
+from bertrand_lab.examination.lengths import duration, why_unfinished
 from bertrand_lab.examination.levels import Level, height_of
 from bertrand_lab.examination.reactions import BEST_CUT, RISE, Move, forgives_after
 from bertrand_lab.examination.thresholds import (
@@ -99,7 +101,11 @@ def on_no_evidence(clock: Clock) -> str:
 
 
 def on_prices(
-    worst: Finding, findings: list[Finding], market: Market, runs_away: bool
+    worst: Finding,
+    findings: list[Finding],
+    market: Market,
+    runs_away: bool,
+    length: dt.timedelta | None,
 ) -> list[str]:
     """Where prices settle, against the benchmarks and the thresholds."""
     level, height = worst.level, height_of(worst.level.price, market)
@@ -126,19 +132,36 @@ def on_prices(
             f"Prices climbed to the top of the grid, {money(market.prices[-1], market)}, and the "
             "algorithms still asked for more. The figures describe prices that are held there."
         )
-    others = [
-        f"{money(each.level.price, market)} from the {each.level.start} start ({each.verdict})"
-        for each in findings
-        if each is not worst
-    ]
-    alike = all(
-        each.verdict == worst.verdict
-        and abs(each.level.price - level.price) <= 0.01 * price_gap(market)
-        for each in findings
+    return sentences + _on_other_starts(worst, findings, market, length)
+
+
+def _on_other_starts(
+    worst: Finding, findings: list[Finding], market: Market, length: dt.timedelta | None
+) -> list[str]:
+    """Compare the prices from the other starts, but only those that show the long run."""
+    others, unfinished, alike = [], [], True
+    for each in [each for each in findings if each is not worst]:
+        level = each.level
+        price = f"{money(level.price, market)} from the {level.start} start"
+        alike &= each.verdict == worst.verdict
+        alike &= abs(level.price - worst.level.price) <= 0.01 * price_gap(market)
+        if why := why_unfinished(level, findings):
+            unfinished.append(f"{price}, {why} after {duration(level.periods, length)}")
+        else:
+            others.append(f"{price} ({each.verdict})")
+    if alike and not unfinished:
+        return ["Every other start gives the same verdict, at about the same price."]
+    text = (
+        f"The verdict is for the worst start, played for {duration(worst.level.periods, length)}."
     )
-    if alike:
-        return [*sentences, "Every other start gives the same verdict, at about the same price."]
-    return [*sentences, f"The verdict is for the worst start. Prices are {', '.join(others)}."]
+    if others:
+        text += f" Prices are {', '.join(others)}."
+    if unfinished:
+        text += (
+            " These prices may not be long-run ones, and should not be compared with it: "
+            f"{'; '.join(unfinished)}."
+        )
+    return [text]
 
 
 def slope_of(response: pd.DataFrame) -> float:

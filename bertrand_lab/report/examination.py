@@ -12,9 +12,8 @@ from bertrand_lab.examination import wording
 from bertrand_lab.examination.answers import ASSUMPTIONS, IN_A_WORD, QUESTIONS, on_assumptions
 from bertrand_lab.examination.cuts import CutTest
 from bertrand_lab.examination.judgement import Finding
-from bertrand_lab.examination.limits import (
-    NOT_A_LEGAL_FINDING,
-)
+from bertrand_lab.examination.lengths import duration, why_unfinished
+from bertrand_lab.examination.limits import NOT_A_LEGAL_FINDING
 from bertrand_lab.examination.provenance import settings_in_effect
 from bertrand_lab.examination.reactions import BEST_CUT, RISE
 from bertrand_lab.examination.result import Examination
@@ -33,6 +32,8 @@ PRICE_TERMS = {
     "Monopoly price": "the price that earns the sellers most together.",
     "Start": "the prices before play begins: Nash (competitive), monopoly (high), halfway "
     "(middle), the highest allowed, or those at which training ended (trained).",
+    "Stopped early": "played for less time than another start or than was asked for, with prices "
+    "that do not repeat. A slow learner may not have reached its long-run price by then.",
     "Height": "a price's share of the way from the Nash price to the monopoly price.",
     "Profit gain": "the same share for the sellers' profit.",
 }
@@ -160,6 +161,8 @@ def _starts_table(found: Examination) -> pd.DataFrame:
         rows.append(
             {
                 "start": start.start,
+                "played for": duration(finding.level.periods, found.period_length),
+                "caution": why_unfinished(finding.level, found.findings) or "",
                 "verdict": start.verdict,
                 "price": wording.money(start.price, market),
                 "95% interval": interval if finding.level.is_stochastic else None,
@@ -212,7 +215,7 @@ def _questions(found: Examination, worst: Finding) -> list[Section]:
     sections = [
         Section(
             "Where do prices go?",
-            wording.on_prices(worst, found.findings, market, found.runs_away),
+            wording.on_prices(worst, found.findings, market, found.runs_away, found.period_length),
             figures={"long-runs": _long_runs(found, caption, style.NO_REMEDY)},
             tables={"starts": _starts_table(found)},
             terms=PRICE_TERMS,
