@@ -1,5 +1,6 @@
 """An examination as one page: each answer, with the price paths behind it."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,8 @@ from bertrand_lab.report.style import Drawing, panels, styled
 from bertrand_lab.report.terms import remedy_terms
 
 SHOWN_PERIODS = 30
+MOST_POINTS = 200
+"""A longer path that does not repeat is drawn as the means of so many blocks, or fewer."""
 
 VERDICT_TERMS = {verdict: f"{meaning}." for verdict, meaning in MEANINGS.items()}
 PRICE_TERMS = {
@@ -52,10 +55,10 @@ def _prices(market: Market, posted: np.ndarray) -> np.ndarray:
 
 
 def _shown_length(finding: Finding) -> int:
-    """Enough periods to show prices arrive, and two turns of any cycle."""
+    """Enough periods to show prices arrive, and two turns of a cycle; with no cycle, all."""
     level = finding.level
     if not level.cycle_length:
-        return level.periods if not level.settled else min(level.periods, 200)
+        return level.periods
     needed = level.runs[0].settles_at + 2 * level.cycle_length
     return min(level.periods, max(SHOWN_PERIODS, needed + needed // 4))
 
@@ -64,17 +67,27 @@ def _shown_length(finding: Finding) -> int:
 def _long_runs(found: Examination, caption: str, color: str) -> Drawing:
     figure, axes = panels(len(found.findings), 1, height=4.6, sharex=True, sharey=True)
     periods = max(map(_shown_length, found.findings))
+    repeats = all(finding.level.cycle_length for finding in found.findings)
+    block = 1 if repeats else math.ceil(periods / MOST_POINTS)
     for panel, finding in zip(axes, found.findings, strict=True):
         start = found.market.spot(_prices(found.market, finding.level.history[-1]).tolist())
-        paid = [start.realized_price, *finding.level.runs[0].paid[:periods]]
-        panel.plot(range(-1, len(paid) - 1), paid, color=color, linewidth=1.2, label="price paid")
+        paid = pd.Series(np.mean([run.paid[:periods] for run in finding.level.runs], axis=0))
+        means = paid.reset_index().groupby(paid.index // block).mean().to_numpy()
+        path = np.vstack([[-1, start.realized_price], means])
+        panel.plot(*path.T, color=color, linewidth=1.2, label="price paid")
         style.mark_benchmarks(panel, found.market)
         panel.set_title(f"{finding.level.start} start")
     figure.supxlabel("period")
     figure.supylabel("price")
     style.legend(figure, axes[0])
+    if repeats:
+        caption += f" Prices repeat, so only the first {periods:,} periods are shown."
+    else:
+        caption += " Each line ends where play from that start was stopped."
+    if block > 1:
+        caption += f" Prices are means over blocks of {block:,} periods."
     if any(finding.level.is_stochastic for finding in found.findings):
-        caption += " Play is random, and each panel shows one path."
+        caption += " Play is random, and each line is the mean of all paths."
     return Drawing(figure, caption)
 
 
