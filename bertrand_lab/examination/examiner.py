@@ -41,6 +41,7 @@ from bertrand_lab.examination.limits import (
 )
 from bertrand_lab.examination.provenance import name_of
 from bertrand_lab.examination.reactions import Move, other_moves, price_response, rational_reply
+from bertrand_lab.examination.remedy import on_the_remedy
 from bertrand_lab.examination.result import Examination
 from bertrand_lab.examination.schedule import Schedule
 from bertrand_lab.examination.sensitivity import Ranges, vary
@@ -211,7 +212,7 @@ class Examiner:
         limits = [*found.limits, *warnings, *on_what_was_not_varied(sensitivity)]
         remedy = self._explained(lineup, remedied) if remedied else None
         if remedy:
-            reasons.append(wording.on_the_remedy(found.worst, remedy.worst, market))
+            reasons.append(on_the_remedy(found.findings, remedy.findings, market))
             limits += limits_of_the_remedy(market)
         return dataclasses.replace(
             found,

@@ -28,14 +28,14 @@ from bertrand_lab.examination.thresholds import (
 class Reason(enum.Enum):
     """What a start's verdict rests on."""
 
-    NO_GAP = enum.auto()  # the monopoly price is no higher than the Nash price
-    LOW_GRID = enum.auto()  # the grid has no high price to post
-    UNSETTLED = enum.auto()
-    LOW_PRICES = enum.auto()
-    GRID_EQUILIBRIUM = enum.auto()
-    BETWEEN = enum.auto()  # neither competitive nor high
-    OUT_OF_CALLS = enum.auto()
-    CUTS = enum.auto()
+    NO_GAP = "the monopoly price is no higher than the competitive one"
+    LOW_GRID = "the grid has no high price to post"
+    UNSETTLED = "behaviour was still drifting when play stopped"
+    LOW_PRICES = "prices are low"
+    GRID_EQUILIBRIUM = "prices are an equilibrium of a coarse grid"
+    BETWEEN = "prices are neither clearly competitive nor clearly high"
+    OUT_OF_CALLS = "the budget of calls ran out before cuts could be tried"
+    CUTS = "prices are high, so cuts decide"
 
 
 @dataclass(frozen=True, eq=False)

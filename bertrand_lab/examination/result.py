@@ -17,7 +17,7 @@ from bertrand_lab.examination.lengths import duration, why_unfinished
 from bertrand_lab.examination.levels import height_of
 from bertrand_lab.examination.reactions import Move
 from bertrand_lab.examination.sensitivity import COLUMNS
-from bertrand_lab.examination.wording import slope_of
+from bertrand_lab.examination.wording import on_the_verdict, slope_of
 
 FORMAT = 1
 FACTS = ("runs_away", "still_learning", "learning", "turns_on", "seed", "digest", "command")
@@ -114,7 +114,7 @@ class Examination:
             sentences.append(f"The budget allowed only {played}.")
         elif worst and why_unfinished(worst.level, self.findings):
             sentences.append(f"The worst start was stopped early, after {played}.")
-        sentences.append(f"The verdict is {self.verdict}: {thresholds.MEANINGS[self.verdict]}.")
+        sentences.append(on_the_verdict(worst) if worst else "So the verdict is inconclusive.")
         if self.turns_on:
             sentences.append(f"It turns on {' and '.join(ASSUMPTIONS[n] for n in self.turns_on)}.")
         return " ".join(sentences)

@@ -12,7 +12,7 @@ VERDICTS = (COMPETITIVE, INCONCLUSIVE, HIGH_UNENFORCED, HIGH_ENFORCED)
 
 MEANINGS = {
     COMPETITIVE: "prices settle at about the competitive level, or below it",
-    INCONCLUSIVE: "the evidence supports none of the other verdicts",
+    INCONCLUSIVE: "it is unsettled whether prices are high, or whether a cut would pay",
     HIGH_UNENFORCED: "prices are high, and some cut would pay",
     HIGH_ENFORCED: "prices are high, and the rival's reaction makes every tempting cut lose",
 }

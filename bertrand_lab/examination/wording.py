@@ -20,9 +20,10 @@ from bertrand_lab.examination.thresholds import (
     CONFIDENCE,
     HIGH_HEIGHT,
     INCONCLUSIVE,
+    MEANINGS,
 )
 from bertrand_lab.examination.trials import Value
-from bertrand_lab.wording.names import counted, remedy_name
+from bertrand_lab.wording.names import capital, counted
 
 ABOVE_MONOPOLY = 1.1
 """From this height, prices are said to be above the monopoly price."""
@@ -53,7 +54,7 @@ ANSWERS = {
 def money(price: float, market: Market) -> str:
     """A price, with enough decimals to show a hundredth of the gap from Nash to monopoly."""
     scale = price_gap(market) if price_gap(market) > 1e-9 else market.prices[-1]
-    return f"{price:,.{max(0, 2 - math.floor(math.log10(scale)))}f}"
+    return f"{price:z,.{max(0, 2 - math.floor(math.log10(scale)))}f}"
 
 
 def amount(profit: float) -> str:
@@ -61,7 +62,7 @@ def amount(profit: float) -> str:
     return f"{profit:,.{max(0, 2 - math.floor(math.log10(abs(profit) or 1)))}f}"
 
 
-def _gain_or_loss(gain: float) -> str:
+def gain_or_loss(gain: float) -> str:
     return f"{'gains' if gain >= 0 else 'loses'} {amount(abs(gain))}"
 
 
@@ -208,8 +209,8 @@ def on_cuts(cuts: CutTest) -> list[str]:
     tried = sum(len(value.cases) for value in cuts.values)
     horizon = len(cuts.trial.resumed.profits)
     example = (
-        f"seller {seat} {_gain_or_loss(best.first_gain)} of profit in that period, and "
-        f"{_gain_or_loss(best.net_gain)} in all{_interval(best, cuts.sampled)}, counting "
+        f"seller {seat} {gain_or_loss(best.first_gain)} of profit in that period, and "
+        f"{gain_or_loss(best.net_gain)} in all{_interval(best, cuts.sampled)}, counting "
         f"{horizon} periods discounted by {cuts.schedule.setup.discount:g}."
     )
     cut = "A cut for one period, to the price that earns most against the rival's,"
@@ -299,34 +300,10 @@ def on_the_reply(reply: Response, market: Market) -> str:
     )
 
 
-def _why_inconclusive(finding: Finding) -> str:
+def on_the_verdict(finding: Finding) -> str:
+    """Return the verdict with its meaning, or with the reason why it is inconclusive."""
+    if finding.verdict != INCONCLUSIVE:
+        return f"The verdict is {finding.verdict}: {MEANINGS[finding.verdict]}."
     if finding.cuts:
-        return ANSWERS.get(finding.cuts.answer, "Noise hides whether a cut would pay.")
-    return REASONS.get(finding.reason, "Behaviour was still drifting when play stopped.")
-
-
-def on_the_remedy(before: Finding | None, after: Finding | None, market: Market) -> str:
-    """Say what the market's mechanism changes, for the same sellers."""
-    if not (before and after):
-        return "The remedy could not be tried."
-    name = remedy_name(market.mechanism.name)
-    same = after.verdict == before.verdict
-    old, new = money(before.level.price, market), money(after.level.price, market)
-    paid = f"still pay {new}" if old == new else f"pay {new} in place of {old}"
-    if not after.level.checkpoint.played.quantities[after.level.periods // 2 :].any():
-        paid = f"buy nothing, at posted prices of {new}"
-    text = (
-        f"With {name}, the verdict {'stays' if same else 'becomes'} {after.verdict}, and from the "
-        f"worst start buyers {paid}."
-    )
-    if after.verdict == INCONCLUSIVE and not same:
-        text += f" {_why_inconclusive(after)}"
-    surplus = [each.level.consumer_surplus for each in (before, after)]
-    if not math.isnan(surplus[0]) and amount(surplus[0]) != amount(surplus[1]):
-        text += f" Their surplus goes from {amount(surplus[0])} to {amount(surplus[1])}."
-    if before.cuts and after.cuts and INCONCLUSIVE not in (before.verdict, after.verdict):
-        text += (
-            f" The most profitable cut {_gain_or_loss(after.cuts.values[0].net_gain)} with it, and "
-            f"{_gain_or_loss(before.cuts.values[0].net_gain)} without."
-        )
-    return text
+        return f"Prices are high, but {finding.cuts.answer.value}, so the verdict is inconclusive."
+    return f"{capital(finding.reason.value)}, so the verdict is inconclusive."

@@ -17,6 +17,7 @@ from bertrand_lab.examination.lengths import duration, why_unfinished
 from bertrand_lab.examination.limits import NOT_A_LEGAL_FINDING
 from bertrand_lab.examination.provenance import settings_in_effect
 from bertrand_lab.examination.reactions import BEST_CUT, RISE
+from bertrand_lab.examination.remedy import on_the_remedy
 from bertrand_lab.examination.result import Examination
 from bertrand_lab.examination.study import StudyExamination
 from bertrand_lab.examination.thresholds import MEANINGS
@@ -256,10 +257,10 @@ def _in_words(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{name: table[name].map(IN_A_WORD.get) for name in QUESTIONS})
 
 
-def _remedy(before: Finding, remedy: Examination, after: Finding) -> Section:
+def _remedy(found: Examination, remedy: Examination, after: Finding) -> Section:
     caption = "The price that buyers pay under the remedy, from each start."
     figures = {"remedy-long-runs": _long_runs(remedy, caption, style.REMEDY)}
-    text = [wording.on_the_remedy(before, after, remedy.market)]
+    text = [on_the_remedy(found.findings, remedy.findings, remedy.market)]
     if after.cuts:
         text += wording.on_cuts(after.cuts)
         if after.cuts.has_values:
@@ -286,7 +287,7 @@ def _sections(found: Examination) -> list[Section]:
     if worst:
         sections += _questions(found, worst)
     if worst and remedy and remedy.worst:
-        sections.append(_remedy(worst, remedy, remedy.worst))
+        sections.append(_remedy(found, remedy, remedy.worst))
     limits = [limit for limit in found.limits if limit != NOT_A_LEGAL_FINDING]
     market = {"market": _market_table((remedy or found).market)}
     as_remedy = ["The verdict was reached with no mechanism. The one below was then tried."]
