@@ -87,7 +87,7 @@ def in_brief(
     if reply and reply.pays:
         how = "by the exact best reply" if reply.exact else f"by {reply.method}"
         details["deviation_pays"] = (
-            f"{amount(reply.best_value)} against {amount(reply.value)}, {how}"
+            f"a discounted profit of {amount(reply.best_value)} against {amount(reply.value)}, {how}"
         )
     elif answers.deviation_pays is not None:
         how = "solved exactly" if reply and reply.exact else "a search found none"
@@ -133,5 +133,8 @@ def on_what_was_not_varied(sensitivity: pd.DataFrame) -> list[str]:
     fixed = [
         words for name, words in ASSUMPTIONS.items() if name not in {*sensitivity["assumption"]}
     ]
-    advice = "Other values may change the answers; give a range, such as elasticity_range, to see."
+    advice = (
+        "Other values may change the answers; to see, give a range such as --elasticity-range "
+        "(in Python, elasticity_range)."
+    )
     return [f"These assumptions were not varied: {', '.join(fixed)}. {advice}"] if fixed else []

@@ -213,7 +213,7 @@ class Examiner:
         remedy = self._explained(lineup, remedied) if remedied else None
         if remedy:
             reasons.append(on_the_remedy(found.findings, remedy.findings, market))
-            limits += limits_of_the_remedy(market)
+            limits += limits_of_the_remedy(market, found.learning)
         return dataclasses.replace(
             found,
             reasons=reasons,

@@ -17,10 +17,15 @@ NOT_A_LEGAL_FINDING = (
     "This is evidence about behaviour in a model of the market, not a legal finding. It says "
     "nothing about intent or agreement, or about other rivals."
 )
-NO_RELEARNING = (
-    "The remedy was tried on the same sellers. They might be retrained or rewritten once it is in "
-    "force; `bertrand compare` trains learners under it."
-)
+UNDER_THE_REMEDY = {
+    None: "The same algorithm was started afresh under the remedy, so whatever it learns in play "
+    "was learned under that rule. Its owner might still rewrite it once the remedy is in force.",
+    True: "The sellers went on learning under the remedy, from where their training had ended. "
+    "`bertrand compare` trains new learners with and without it.",
+    False: "The remedy was tried on the same trained sellers, with learning off. They might be "
+    "retrained once it is in force; `bertrand compare` trains learners under it.",
+}
+"""By `Examination.learning`, which is None for any algorithm but our own learners."""
 
 
 def on_the_setting(lineup: Lineup, setup: Setup, clock: Clock, learning: bool | None) -> list[str]:
@@ -48,9 +53,9 @@ def on_the_setting(lineup: Lineup, setup: Setup, clock: Clock, learning: bool | 
     return sentences
 
 
-def limits_of_the_remedy(market: Market) -> list[str]:
+def limits_of_the_remedy(market: Market, learning: bool | None) -> list[str]:
     """What the trial of the market's mechanism takes for granted."""
-    limits = [NO_RELEARNING]
+    limits = [UNDER_THE_REMEDY[learning]]
     if isinstance(market.mechanism, OrderBook):
         limits.append(
             f"The order book is assumed to commit {market.mechanism.book_share:.0%} of all "

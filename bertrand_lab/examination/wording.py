@@ -235,8 +235,9 @@ def _on_other_depths(cuts: CutTest, moves: list[Move]) -> list[str]:
     if cuts.answer is not Answer.LOSES or not paying:
         return []
     best = max(paying, key=lambda move: move.net_gain)
+    doubt = "perhaps " if cuts.sampled else ""
     return [
-        f"The verdict rests on that cut alone, and not every cut is deterred: on average, a "
+        f"The verdict rests on that cut alone, and {doubt}not every cut is deterred: on average, a "
         f"{best.name} gains {amount(best.net_gain)} in all."
     ]
 
@@ -247,6 +248,8 @@ def _on_reactions(cuts: CutTest, moves: list[Move]) -> list[str]:
         return []
     if not cuts.trial.reacting_seats():
         return ["No rival changed its price because of a cut."]
+    if cuts.sampled and not cuts.punishes:  # the mean reaction may be all noise
+        return []
     periods = forgives_after(cuts)
     if periods is None:
         sentences = [
@@ -258,6 +261,8 @@ def _on_reactions(cuts: CutTest, moves: list[Move]) -> list[str]:
         ]
     else:
         sentences = ["The rival reacts to a cut, but not by lowering its price."]
+    if cuts.sampled:  # and a rise is tried too seldom to be told from noise
+        return [f"{sentences[0]} That is read from a noisy mean, and is only a rough guide."]
     reactions = {move.name: move.reaction for move in moves}
     if RISE in reactions and reactions[BEST_CUT] < 0:
         sentences.append(_on_the_rise(reactions[RISE] / reactions[BEST_CUT]))

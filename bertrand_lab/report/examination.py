@@ -46,8 +46,9 @@ CUT_TERMS = {
     "Step": "the distance between two prices of the grid, or with real prices about a sixth of "
     "the way from the Nash price to the monopoly price.",
     "Net gain": "the mover's discounted gain over all periods, if it then follows its own rule or "
-    "goes back to its usual prices, whichever earns more. The table gives means; its other "
-    "moves were tried at fewer moments than the best reply.",
+    "goes back to its usual prices, whichever earns more. The table gives means over all "
+    "sellers and tries, so it can be below the text's figure, which is for the seller and time "
+    "that do best. The other moves were tried at fewer moments than the best reply.",
 }
 
 
@@ -148,10 +149,12 @@ def _cut_and_rise(found: Examination) -> Drawing:
         panel.set(title=f"after a {move.name}", ylabel="change in price")
     axes[-1].set_xlabel("periods since the move")
     style.legend(figure, axes[0])
+    is_random = found.worst and found.worst.cuts and found.worst.cuts.sampled
+    noise = " Play is random, so small differences may be noise." if is_random else ""
     return Drawing(
         figure,
         "Prices less what they would have been with no move, as means over all tries. The mover "
-        "follows its own rule again after one period.",
+        f"follows its own rule again after one period.{noise}",
     )
 
 
