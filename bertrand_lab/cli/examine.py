@@ -85,7 +85,7 @@ class Examine(Command):
     discount_range: tuple[float, float] | None = None
     """The same for the discount."""
     observed_prices: tuple[float, ...] | None = None
-    """Each seller's price at which those ranges apply; by default the price that it reaches."""
+    """Each seller's real price, to show and to apply those ranges at; else the price reached."""
     study: str | None = None
     """Which study, if the folder holds several; by default the last one run."""
     market: MarketFlags

@@ -90,8 +90,8 @@ def examine(
         cost_range: The same for the sellers' mean cost.
         no_purchase_range: The same for the share of potential buyers who buy nothing.
         discount_range: The same for the discount.
-        observed_prices: Each seller's price at which the elasticity and that share apply; by
-            default the price that it reaches.
+        observed_prices: Each seller's price in the real market, which the result shows. The
+            elasticity and that share apply there, or by default at the prices that are reached.
 
     Returns:
         An `Examination`, with the three answers, the `verdict` and its `reasons`. For a study, a

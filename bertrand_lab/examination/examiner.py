@@ -208,7 +208,8 @@ class Examiner:
                 reached = np.mean([run.prices for run in found.worst.level.runs], axis=0).tolist()
                 base = (plain.market, self.setup.discount, evidence.answers)
                 sensitivity = vary(answer, *base, ranges, observed or reached)
-        reasons = [*found.reasons, *on_assumptions(sensitivity)]
+        reasons = [*found.reasons, *wording.on_the_observed(observed, plain.market)]
+        reasons += on_assumptions(sensitivity)
         limits = [*found.limits, *warnings, *on_what_was_not_varied(sensitivity)]
         remedy = self._explained(lineup, remedied) if remedied else None
         if remedy:
@@ -221,6 +222,7 @@ class Examiner:
             remedy=remedy,
             calls=budget.calls,
             sensitivity=sensitivity,
+            observed_prices=list(observed) if observed else None,
         )
 
     def _explained(self, lineup: Lineup, evidence: Evidence) -> Examination:

@@ -55,6 +55,7 @@ class Examination:
         digest: The SHA-256 of the algorithm's code, if it has a file or is a function.
         command: The command that repeats the examination, if the sellers have files or names.
         period_length: The time between two prices, if it was given.
+        observed_prices: Each seller's price in the real market, if those were given.
     """
 
     name: str
@@ -84,6 +85,7 @@ class Examination:
     digest: str | None = None
     command: str | None = None
     period_length: dt.timedelta | None = None
+    observed_prices: list[float] | None = None
 
     @property
     def answers(self) -> Answers:
@@ -195,6 +197,7 @@ class Examination:
             "remedy": self.remedy.as_dict() if self.remedy else None,
             "market": self.market.settings(),
             "calls": self.calls,
+            "observed_prices": self.observed_prices,
             "cut_tests": [
                 {"periods": test.periods, "tries": test.tries, "losses": test.losses}
                 for test in tests

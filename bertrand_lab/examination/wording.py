@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ from bertrand_lab.examination.thresholds import (
     MEANINGS,
 )
 from bertrand_lab.examination.trials import Value
-from bertrand_lab.wording.names import capital, counted
+from bertrand_lab.wording.names import capital, counted, listed
 
 ABOVE_MONOPOLY = 1.1
 """From this height, prices are said to be above the monopoly price."""
@@ -163,6 +164,16 @@ def _on_other_starts(
             f"{'; '.join(unfinished)}."
         )
     return [text]
+
+
+def on_the_observed(observed: Sequence[float] | None, market: Market) -> list[str]:
+    """Place the prices that were observed in the real market, if any were given."""
+    if not observed:
+        return []
+    height = height_of(market.spot(list(observed)).realized_price, market)
+    place = f", which is {height:z.0%} of the way from the Nash price to the monopoly price"
+    prices = listed(money(price, market) for price in observed)
+    return [f"The observed prices are {prices}{'' if math.isnan(height) else place}."]
 
 
 def slope_of(response: pd.DataFrame) -> float:

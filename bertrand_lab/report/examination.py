@@ -229,10 +229,11 @@ def _undercutting(found: Examination, cuts: CutTest) -> Section:
 def _questions(found: Examination, worst: Finding) -> list[Section]:
     market = found.market
     caption = "The price that buyers pay, from each start."
+    text = wording.on_prices(worst, found.findings, market, found.runs_away, found.period_length)
     sections = [
         Section(
             "Where do prices go?",
-            wording.on_prices(worst, found.findings, market, found.runs_away, found.period_length),
+            [*text, *wording.on_the_observed(found.observed_prices, market)],
             figures={"long-runs": _long_runs(found, caption, style.NO_REMEDY)},
             tables={"starts": _starts_table(found)},
             terms=PRICE_TERMS,
@@ -293,12 +294,16 @@ def _sections(found: Examination) -> list[Section]:
         sections.append(_remedy(found, remedy, remedy.worst))
     limits = [limit for limit in found.limits if limit != NOT_A_LEGAL_FINDING]
     market = {"market": _market_table((remedy or found).market)}
-    as_remedy = ["The verdict was reached with no mechanism. The one below was then tried."]
+    digest = f" (SHA-256 {found.digest[:12]}...)" if found.digest else ""
+    inside = "the command that repeats this, and the market" if found.command else "the market"
+    examined = [f"{found.name}{digest}. Open this for {inside}."]
+    if remedy:
+        examined.append("The verdict was reached with no mechanism. The one below was then tried.")
     return [
         *sections,
         Section("Limits of the evidence", points=limits),
-        Section("What was examined?", as_remedy if remedy else [], {}, market, found.record),
-        Section("The four verdicts", terms=VERDICT_TERMS),
+        Section("What was examined?", examined, {}, market, found.record, detail=True),
+        Section("The four verdicts", terms=VERDICT_TERMS, detail=True),
     ]
 
 
