@@ -107,7 +107,7 @@ class Run(Trains):
 
 @dataclass(frozen=True, kw_only=True)
 class Compare(Trains):
-    """Train pairs of markets with and without the order book, and say what it did to prices."""
+    """Train pairs of markets with and without a remedy (by default the order book), and compare."""
 
     pairs: Annotated[int, tyro.conf.arg(aliases=["--seeds"])] = 2
     """Seeds, from 1; each is trained in both arms."""

@@ -138,8 +138,8 @@ def theory(results: Results, cell: str) -> Section | None:
     means = pd.concat(cases).drop(columns="deviator").groupby("start", as_index=False).mean()
     plain, predicted, measured = means[["without_book", "predicted", "measured"]].mean()
     text = [
-        f"It predicts that the book moves the net value of a cut from {plain:+.4f} to "
-        f"{predicted:+.4f}, and {measured:+.4f} is measured.",
+        f"It predicts that the book moves the net value of a cut from {plain:+z.4f} to "
+        f"{predicted:+z.4f}, and {measured:+z.4f} is measured.",
         "These are the sellers trained with no remedy, placed in a market with the book. The "
         "prediction adds the profit that one book protects; the measurement includes later books.",
     ]

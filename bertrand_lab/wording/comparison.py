@@ -90,10 +90,10 @@ class Comparison:
         return [line for line in lines if line]
 
     def _difference(self) -> str:
-        difference, (low, high) = f"The difference is {self.difference:+.4f}", self.ci95
+        difference, (low, high) = f"The difference is {self.difference:+z.4f}", self.ci95
         if not high - low > ROUNDING:  # one pair has no interval
             return f"{difference} in every pair." if self.pairs > 1 else f"{difference}."
-        return f"{difference}, with a 95% confidence interval of {low:+.4f} to {high:+.4f}."
+        return f"{difference}, with a 95% confidence interval of {low:+z.4f} to {high:+z.4f}."
 
     def _gap(self) -> str:
         if math.isnan(self.gap_closed) and not self.convergence.cut_short:
@@ -180,8 +180,8 @@ class Placement:
         own, differences = self.own, self.shipped["difference"]
         yours = (
             f"In your {counted(own.pairs, 'pair')}, buyers pay {own.baseline:.4f} and "
-            f"{own.order_book:.4f}, a difference of {own.difference:+.4f}; single shipped pairs "
-            f"range from {differences.min():+.4f} to {differences.max():+.4f}. Alone, yours is "
+            f"{own.order_book:.4f}, a difference of {own.difference:+z.4f}; single shipped pairs "
+            f"range from {differences.min():+z.4f} to {differences.max():+z.4f}. Alone, yours is "
             f"inconclusive: {own.reason}."
         )
         return [
@@ -195,8 +195,8 @@ class Placement:
         return (
             f"In the {shipped.pairs} pairs that ship already trained, buyers pay "
             f"{shipped.baseline:.4f} without the book and {shipped.order_book:.4f} with it, a "
-            f"difference of {shipped.difference:+.4f} (95% confidence interval {low:+.4f} to "
-            f"{high:+.4f}). The competitive (Nash) price is {shipped.nash:.4f}."
+            f"difference of {shipped.difference:+z.4f} (95% confidence interval {low:+z.4f} to "
+            f"{high:+z.4f}). The competitive (Nash) price is {shipped.nash:.4f}."
         )
 
     def _repeats(self) -> list[str]:

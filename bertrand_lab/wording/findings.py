@@ -189,7 +189,7 @@ def _variation(stored: StoredRuns, found: Variation, said: str) -> str:
     )
     if abs(nash_high - nash_low) >= 5e-5:
         text += (
-            f" The competitive price itself differs by {nash_high - nash_low:+.4f} between those "
+            f" The competitive price itself differs by {nash_high - nash_low:+z.4f} between those "
             "two, so this is not in itself a difference in collusion."
         )
     return text
