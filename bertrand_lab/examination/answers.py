@@ -86,9 +86,8 @@ def in_brief(
             details["punishes_cuts"] = f"{cuts.losses:,} of {counted(cuts.tries, 'cut')} lost"
     if reply and reply.pays:
         how = "by the exact best reply" if reply.exact else f"by {reply.method}"
-        details["deviation_pays"] = (
-            f"a discounted profit of {amount(reply.best_value)} against {amount(reply.value)}, {how}"
-        )
+        profits = f"{amount(reply.best_value)} against {amount(reply.value)}"
+        details["deviation_pays"] = f"a discounted profit of {profits}, {how}"
     elif answers.deviation_pays is not None:
         how = "solved exactly" if reply and reply.exact else "a search found none"
         details["deviation_pays"] = "a single cut does" if answers.deviation_pays else how

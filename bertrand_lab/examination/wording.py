@@ -160,7 +160,7 @@ def _on_other_starts(
         text += f" Prices are {', '.join(others)}."
     if unfinished:
         text += (
-            " These prices may not be long-run ones, and should not be compared with it: "
+            " The following may not be long-run prices, and cannot be compared with its price: "
             f"{'; '.join(unfinished)}."
         )
     return [text]
