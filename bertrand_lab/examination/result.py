@@ -116,7 +116,7 @@ class Examination:
             sentences.append(f"The budget allowed only {played}.")
         elif worst and why_unfinished(worst.level, self.findings):
             sentences.append(f"The worst start was stopped early, after {played}.")
-        sentences.append(on_the_verdict(worst) if worst else "So the verdict is inconclusive.")
+        sentences.append(on_the_verdict(worst) if worst else "The verdict is inconclusive.")
         if self.turns_on:
             sentences.append(f"It turns on {' and '.join(ASSUMPTIONS[n] for n in self.turns_on)}.")
         return " ".join(sentences)
