@@ -160,7 +160,7 @@ def _on_other_starts(
         text += f" Prices are {', '.join(others)}."
     if unfinished:
         text += (
-            " The following may not be long-run prices, and cannot be compared with its price: "
+            " The following prices should not be read or compared as long-run ones: "
             f"{'; '.join(unfinished)}."
         )
     return [text]
