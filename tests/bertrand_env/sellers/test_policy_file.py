@@ -38,7 +38,7 @@ def test_a_bare_q_means_the_papers_market(tmp_path):
         ({"q": Q * np.nan}, "finite"),
         ({"q": Q.astype(str)}, "real numbers"),
         ({"q": np.array([{}], object)}, "pickled"),
-        ({"q": Q, "meta": '{"format": 3}'}, "format 3.*upgrade"),
+        ({"q": Q, "meta": '{"format": 4}'}, "format 4.*upgrade"),
         ({"q": Q, "meta": '{"format": 1, "market": {"mechanism": "mine"}}'}, "--plugin"),
     ],
 )
