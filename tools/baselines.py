@@ -58,12 +58,12 @@ BASELINES = [
     Baseline("Q-learning", f"remedies --cell {Q_CELL} --seeds 90"),
     Baseline("UCB", train="--agent ucb", seeds=10),
     Baseline("PPO", train="--agent ppo", seeds=3),
-    short_sb3("DQN", "dqn", 5000),
-    short_sb3("PPO", "ppo", 4096),
-    short_sb3("A2C", "a2c", 4000),
-    short_sb3("SAC", "sac", 1000),
-    short_sb3("TD3", "td3", 1000),
-    short_sb3("RecurrentPPO", "recurrent_ppo", 256),
+    short_sb3("DQN", "dqn", 30000),
+    short_sb3("PPO", "ppo", 40960),
+    short_sb3("A2C", "a2c", 30000),
+    short_sb3("SAC", "sac", 5000),
+    short_sb3("TD3", "td3", 5000),
+    short_sb3("RecurrentPPO", "recurrent_ppo", 4096),
     Baseline("DQN in PyTorch", train="--agent dqn_torch --steps 3000", both_tracks=False),
 ]
 
