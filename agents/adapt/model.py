@@ -9,8 +9,9 @@ import numpy as np
 
 from bertrand_env import InputError, Market, View
 from bertrand_env.files import as_path
+from bertrand_env.rules.strategic import HISTORY
 from bertrand_env.sellers.network import Answer, Network, check_network_size
-from bertrand_env.sellers.network_seller import check_network
+from bertrand_env.sellers.network_seller import check_network, observation_size
 
 BATCH = 512
 GIVEN = {
@@ -60,7 +61,7 @@ def ask_twice(model: Model, encode: Callable[[np.ndarray], np.ndarray], count: i
 
 def sample_observations(view: View, market: Market, count: int) -> np.ndarray:
     """Return the observations of so many random histories, the same ones every time."""
-    shape = (count, 8, market.n_sellers)
+    shape = (count, HISTORY, market.n_sellers)
     histories = np.random.default_rng(0).integers(market.n_prices, size=shape)
     return np.array([view.encode(market, each, 0, period=t) for t, each in enumerate(histories)])
 
@@ -108,7 +109,7 @@ class FunctionNetwork(Network):
 
     def __init__(self, function: Callable[[Any], Any], view: View, market: Market) -> None:
         self._function, self._view, self._market = function, view, market
-        self.input_size = int(np.prod(view.observation_space(market).shape or 1))
+        self.input_size = observation_size(view, market)
         self.state_size, self.squashed = 0, False
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:

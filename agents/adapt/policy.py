@@ -87,15 +87,17 @@ def as_policy(
         keywords["actions"] = check_type("actions", actions, str)
     if check_type("market", market, Market) is _PAPERS_MARKET:
         market = _default_market(models, view, keywords)
-    given = {"models": models, "view": view, "normaliser": normaliser}
+    models = _for_each_seat("models", models, market)
+    views = _for_each_seat("view", view, market)
+    wrappers = _for_each_seat("normaliser", normaliser, market)
     made: dict[tuple[int, View, int], SeatPolicy] = {}  # a model in several seats is asked once
     seats, weights = list[SeatPolicy](), dict[str, np.ndarray]()
-    for model, its_view, wrapper in zip(*_for_each_seat(given, market), strict=True):
+    for model, its_view, wrapper in zip(models, views, wrappers, strict=True):
         its_view = _view_of(model, its_view, keywords, market)
         key = (id(model), its_view, id(wrapper))
         if key not in made:
             made[key] = seat_policy(model, market, its_view, stochastic, wrapper)
-        is_sb3 = is_sb3_model(model) and hasattr(model.policy, "forward")
+        is_sb3 = _is_sb3_in_torch(model)
         if is_sb3 and wrapper is None and own_normaliser(model, its_view, market) is None:
             weights |= {f"{len(seats)}/{name}": a for name, a in sb3_weights(model).items()}
         seats.append(made[key])
@@ -106,15 +108,19 @@ def _as_list(given: Any) -> list[Any]:
     return list(given) if isinstance(given, list | tuple) else [given]
 
 
-def _for_each_seat(arguments: dict[str, Any], market: Market) -> list[list[Any]]:
-    for name, given in arguments.items():
-        if isinstance(given, list | tuple) and len(given) != market.n_sellers:
-            raise InputError(
-                f"{name} must be one for all seats, or a list of {market.n_sellers}; got "
-                f"{len(given)}"
-            )
-    lists = map(_as_list, arguments.values())
-    return [each * (market.n_sellers // len(each)) for each in lists]
+def _for_each_seat(name: str, given: Any, market: Market) -> list[Any]:
+    if not isinstance(given, list | tuple):
+        return [given] * market.n_sellers
+    if len(given) != market.n_sellers:
+        raise InputError(
+            f"{name} must be one for all seats, or a list of {market.n_sellers}; got {len(given)}"
+        )
+    return list(given)
+
+
+def _is_sb3_in_torch(model: Any) -> bool:
+    """Tell an SB3 model from one of its ports to JAX, which has no torch module to read."""
+    return is_sb3_model(model) and hasattr(model.policy, "forward")
 
 
 def _view_of(model: Any, view: View, keywords: dict[str, Any], market: Market) -> View:
@@ -172,7 +178,7 @@ def seat_policy(
 
 
 def _open(source: Any, market: Market, view: View, stochastic: bool, normaliser: Any) -> Model:
-    if is_sb3_model(source) and hasattr(source.policy, "forward"):
+    if _is_sb3_in_torch(source):
         if stochastic and has_q_values(source):
             raise InputError(
                 "a DQN plays greedily; wrap its seller in Exploring to make it stochastic"

@@ -121,9 +121,14 @@ def as_probabilities(outputs: np.ndarray) -> np.ndarray:
     return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
 
 
+def observation_size(view: View, market: Market) -> int:
+    """Return how many numbers one observation holds. A state id is one."""
+    return int(np.prod(view.observation_space(market).shape or 1))
+
+
 def check_inputs(network: Network, view: View, market: Market) -> None:
     """Refuse a network whose observations are not of the size that this view has in `market`."""
-    needed = int(np.prod(view.observation_space(market).shape or 1))
+    needed = observation_size(view, market)
     if network.input_size != needed:
         raise InputError(
             f"the network takes {network.input_size} numbers for one observation, but with "
