@@ -229,8 +229,9 @@ def mean_profits_by_price(market: Market, rivals: np.ndarray, seat: int) -> np.n
     A grid of over a thousand prices is thinned evenly to that many.
     """
     own_indices = np.linspace(0, market.n_prices - 1, min(market.n_prices, MOST_PRICES))
-    means = []
+    batch, means = Batch(market.with_mechanism(None), len(rivals), expected=True), []
     for own in own_indices.round().astype(int):
         posted = np.insert(rivals, seat, own, axis=1)
-        means.append(trade_once(market, posted).profits[:, seat].mean())
+        batch.histories[:] = posted[:, None]  # so that every price stands, whoever's turn it is
+        means.append(batch.step(posted, np.zeros(len(posted))).profits[:, seat].mean())
     return np.interp(np.arange(market.n_prices), own_indices, means)
