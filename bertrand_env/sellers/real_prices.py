@@ -28,6 +28,11 @@ TIMEOUT = 10.0
 """Seconds that an algorithm may take over one price, unless it is given another limit."""
 
 
+def check_timeout(timeout: object) -> float:
+    """Return a user's limit on the seconds that one price may take."""
+    return check_float("timeout", timeout, 0.001, 1e6)
+
+
 class SellerError(InputError):
     """A user's pricing algorithm raised an error, hung, died or gave a bad price.
 
@@ -124,7 +129,7 @@ class RealPriceSeller(Seller):
 
     def __init__(self, name: str, timeout: float = TIMEOUT) -> None:
         self.name = name
-        self.timeout = check_float("timeout", timeout, 0.001, 1e6)
+        self.timeout = check_timeout(timeout)
         self.rounding, self.clock = Rounding(), Clock()
 
     def ask(self, past: Past) -> object:

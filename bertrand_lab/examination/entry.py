@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from bertrand_env import InputError, Market
+from bertrand_env.sellers.real_prices import check_timeout
 from bertrand_env.settings import check_bool, check_float, check_int, check_list, check_type
 from bertrand_lab.analysis.results import Results
 from bertrand_lab.analysis.shipped import study_or_seller
@@ -107,7 +108,7 @@ def examine(
         None if periods is None else check_int("periods", periods, FEWEST_PERIODS, MAX_PERIODS)
     )
     max_calls = None if max_calls is None else check_int("max_calls", max_calls, 1)
-    timeout = None if timeout is None else check_float("timeout", timeout, 0.001, 1e6)
+    timeout = None if timeout is None else check_timeout(timeout)
     if on_progress is not None and not callable(on_progress):
         raise InputError(f"on_progress must be a function of (calls, stage); got {on_progress!r}")
 

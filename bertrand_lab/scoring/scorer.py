@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from bertrand_env import InputError, Market
-from bertrand_env.sellers.real_prices import TIMEOUT
-from bertrand_env.settings import check_bool, check_float, check_int
+from bertrand_env.sellers.real_prices import TIMEOUT, check_timeout
+from bertrand_env.settings import check_bool, check_int
 from bertrand_lab.analysis.results import pair_with_strangers, price_paid
 from bertrand_lab.diagnostics.lineup import Lineup
 from bertrand_lab.scoring.result import Score
@@ -135,7 +135,7 @@ def score(
     seeds = None if seeds is None else check_int("seeds", seeds, 1)
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function of (done, total); got {progress!r}")
-    runs = load_runs(source, suite.market, cell, seeds, check_float("timeout", timeout, 0.001, 1e6))
+    runs = load_runs(source, suite.market, cell, seeds, check_timeout(timeout))
 
     matches = []
     for run in runs:

@@ -15,8 +15,8 @@ import pandas as pd
 from bertrand_env import InputError, Market, Seller, make_seller
 from bertrand_env.sellers import SellerError
 from bertrand_env.sellers.catalogue import TRAINED, load_seller
-from bertrand_env.sellers.real_prices import algorithms_in
-from bertrand_env.settings import check_float, check_int, check_list, check_type
+from bertrand_env.sellers.real_prices import algorithms_in, check_timeout
+from bertrand_env.settings import check_int, check_list, check_type
 from bertrand_env.usercode.neighbours import find_helpers
 from bertrand_lab.diagnostics import Lineup, rollout
 from bertrand_lab.diagnostics.lineup import MAX_PERIODS
@@ -145,7 +145,7 @@ def play_tournament(
     """Play the matches that `tournament` describes. `progress` hears how many of all are done."""
     check_type("market", market, Market)
     seed, periods = check_int("seed", seed), check_int("periods", periods, 1, MAX_PERIODS)
-    timeout = check_float("timeout", timeout, 0.001, 1e6)
+    timeout = check_timeout(timeout)
     sources = _named(entrants)
     roll = {
         name: Entrant(place, name, _python_file(source))
