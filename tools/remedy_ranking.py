@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from bertrand_lab import Results
-from bertrand_lab.analysis.effects import by_cell
 from bertrand_lab.analysis.evidence import contrast, judged_together
+from bertrand_lab.analysis.summaries import priced_runs
 from bertrand_lab.report import style
 
 SELLERS = {"q_learning": "Q-learning", "dqn": "DQN"}
@@ -40,7 +40,7 @@ def cell_of(results: Results, **settings: Any) -> str | None:
 
 def runs_of(results: Results, cell: str) -> pd.DataFrame:
     """Return a cell's measures and endings, indexed by the seed."""
-    return by_cell(results.prices([cell]), results.convergence([cell]))[cell]
+    return priced_runs(results, [cell])[cell]
 
 
 def ranking(studies: Mapping[str, Results]) -> pd.DataFrame:

@@ -21,6 +21,7 @@ from bertrand_env.rules.strategic import (
     strategic_state,
 )
 from bertrand_env.settings import check_int
+from bertrand_lab.diagnostics.experiment import spread
 from bertrand_lab.diagnostics.lineup import Lineup, Sellers, as_lineup
 
 CUTS = np.array(OFFSETS) < 0
@@ -152,7 +153,7 @@ def price_map(lineup: Lineup, seat: int) -> pd.DataFrame:
     market, seller = lineup.market, lineup.sellers[seat].traits.network.clone()
     seller.stochastic = False
     seller.reset(market, seat, np.random.default_rng(0))
-    shown = np.unique(np.linspace(0, market.n_prices - 1, MAP_PRICES).round().astype(np.int64))
+    shown = np.array(spread(0, market.n_prices - 1, MAP_PRICES), np.int64)
     own, rival = (each.ravel() for each in np.meshgrid(shown, shown, indexing="ij"))
     histories = np.tile(rival[:, None, None], (1, HISTORY, market.n_sellers))
     histories[:, :, seat] = own[:, None]

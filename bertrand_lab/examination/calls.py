@@ -70,6 +70,12 @@ class CallBudget:
             self.limit = whole
 
 
+def seed_globally(seed: int) -> None:
+    """Seed the generators that a user's code may draw from in place of its own."""
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
+
+
 class Counted(Wrapper):
     """A user's seller, with its calls counted, a clock, and a random stream of its own.
 
@@ -85,8 +91,7 @@ class Counted(Wrapper):
         """Seat the seller. The global generators are seeded too, for code that uses those."""
         own_seed, global_seed = rng.integers(2**32, size=2).tolist()
         self._period = 0
-        random.seed(global_seed)
-        np.random.seed(global_seed)
+        seed_globally(global_seed)
         super().reset(market, seat, np.random.default_rng(own_seed))
 
     def post(self, history: History, holder: int) -> int:

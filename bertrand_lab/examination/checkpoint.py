@@ -2,7 +2,6 @@
 
 import functools
 import math
-import random
 
 import numpy as np
 
@@ -11,15 +10,9 @@ from bertrand_env.sellers import SellerError
 from bertrand_env.simulation.batch import Outcomes
 from bertrand_env.simulation.simulation import Simulation
 from bertrand_lab.diagnostics.lineup import Lineup, start_paths
-from bertrand_lab.examination.calls import Counted
+from bertrand_lab.examination.calls import Counted, seed_globally
 
 PROBED_PERIODS = 4
-
-
-def _seed_globally(seed: int) -> None:
-    """Seed the generators that a user's code may draw from in place of its own."""
-    random.seed(seed)
-    np.random.seed(seed % 2**32)
 
 
 class Checkpoint:
@@ -79,7 +72,7 @@ class Checkpoint:
             for simulation in (paused.fork(), paused.fork(), self._simulation):
                 if simulation is None:
                     return False
-                _seed_globally(0)
+                seed_globally(0)
                 trials.append(simulation.play(PROBED_PERIODS).posted)
         except SellerError:
             return False
@@ -102,7 +95,7 @@ class Checkpoint:
         rngs = streams(lineup.seed + 2**63)
         fork = self._simulation.fork(np.arange(cases) % (paths or self.paths), rngs)
         assert fork is not None
-        _seed_globally(lineup.seed)
+        seed_globally(lineup.seed)
         return fork
 
     def repeats(self, lineup: Lineup) -> bool:
