@@ -84,9 +84,7 @@ class CutTest:
         """Whether a single cut surely adds over 1% to the cutter's discounted profit."""
         profits, discount = self.trial.experiment.control.profits, self.schedule.setup.discount
         usual = discounted(profits, discount) / (1 - discount ** len(profits))
-        return self.has_values and any(
-            is_worthwhile(value.low, usual[value.cases].mean()) for value in self.values
-        )
+        return any(is_worthwhile(value.low, usual[value.cases].mean()) for value in self.values)
 
     @property
     def has_values(self) -> bool:

@@ -143,7 +143,7 @@ class Examination:
         rows = []
         for finding in self.findings:
             level, cuts = finding.level, finding.cuts
-            values = cuts.values if cuts and cuts.has_values else []
+            values = cuts.values if cuts else []
             rows.append(
                 {
                     "start": level.start,

@@ -23,7 +23,7 @@ from agents.learner import Learner, Progress, call_train
 from agents.sb3.learner import need_unlike_views
 from agents.seats import AGENTS, NO_VALUE, SHARED, views_of
 from agents.training.warm_start import open_policy, saved_sellers
-from bertrand_env import InputError, Market, Policy, market_for
+from bertrand_env import InputError, Market, Policy, make_market, market_for
 from bertrand_env.files import PathLike
 from bertrand_env.market.demand import DEMANDS
 from bertrand_env.market.function_demand import FunctionDemand
@@ -238,7 +238,7 @@ def make_cell(settings: Mapping[str, Any]) -> Cell:
     """The cell of those flat settings that apply to its agent and mechanism."""
     of_market = set(keywords_in_effect(settings)) - set(_learner_settings(settings))
     keywords = {name: settings[name] for name in settings if name in of_market}
-    market = market_for([], **keywords)
+    market = make_market(**keywords)
     if (
         isinstance(market.demand, FunctionDemand)
         and DEMANDS.get(market.demand.name) != market.demand

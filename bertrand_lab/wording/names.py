@@ -82,7 +82,7 @@ def capital(text: str) -> str:
 def in_figures(effect: Effect) -> str:
     """Such as "-0.1013 (95% confidence interval -0.1210 to -0.0816)"."""
     estimate = effect.estimate
-    mean = f"{round(estimate.mean, 4) + 0.0:+.4f}"
+    mean = f"{estimate.mean:+z.4f}"
     interval = interval_text(estimate.low, estimate.high, signed=True)
     return f"{mean} (95% confidence interval {interval})" if interval else mean
 
