@@ -4,7 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from bertrand_env import Policy
+from bertrand_lab.diagnostics.long_runs import prices_part
 
 STILL_EXPLORING = 0.1
 """A run was cut short if its exploration rate, epsilon, had this much or more still to fall."""
@@ -17,10 +20,13 @@ class Ending(NamedTuple):
         converged: "yes" or "no" for a learner with a stopping rule; "unknown" if the run was stored
             with no record of that; and "untested" for a learner with no such rule, as the DQN.
         cut_short: Whether the run is known to have stopped while it was still learning.
+        moving: Whether a run with no stopping rule was still changing its price: the last two
+            fifths of its learning curve differ by over a tenth of the monopoly price less Nash.
     """
 
     converged: str
     cut_short: bool
+    moving: bool = False
 
 
 def ending_of(policy: Policy) -> Ending:
@@ -33,7 +39,18 @@ def ending_of(policy: Policy) -> Ending:
     could_be_old = isinstance(settings.get("agent"), str)  # unlike seats have always had them
     if could_be_old and all(setting_by_seat(settings, "stable_periods")):
         return Ending("unknown", cut_short=_reached_cap(policy, settings))
-    return Ending("untested", cut_short=is_exploring)
+    return Ending("untested", is_exploring, prices_part(*late_prices(policy), policy.market))
+
+
+def late_prices(policy: Policy) -> tuple[float, float]:
+    """Return the mean price in each of the last two fifths of training, or NaN with no curve."""
+    if policy.curve is None or len(policy.curve) == 0:
+        return math.nan, math.nan
+    ends, prices = np.append(0, policy.curve[:, 0]), policy.curve[:, 1]
+    running_sums = np.append(0, np.cumsum(prices * np.diff(ends)))
+    bounds = ends[-1] * np.array([0.6, 0.8, 1.0])
+    earlier, later = np.diff(np.interp(bounds, ends, running_sums)) / np.diff(bounds)
+    return float(earlier), float(later)
 
 
 def _reached_cap(policy: Policy, settings: Mapping[str, Any]) -> bool:

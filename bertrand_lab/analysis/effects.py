@@ -27,7 +27,7 @@ RunsByCell = Mapping[str, pd.DataFrame]
 
 def by_cell(measured: pd.DataFrame, endings: pd.DataFrame) -> RunsByCell:
     """Join two tables of runs by cell and seed, and part them by cell."""
-    endings = endings[["cell", "seed", "converged", "cut_short"]]
+    endings = endings[["cell", "seed", "converged", "cut_short", "moving"]]
     runs = measured.merge(endings, on=["cell", "seed"]).set_index("seed")
     return dict(iter(runs.groupby("cell", sort=False)))
 

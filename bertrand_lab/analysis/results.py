@@ -139,6 +139,7 @@ class Results:
             `converged` is "yes" or "no" for a learner with a stopping rule, "unknown" for a run
             stored with no record of it, and "untested" for a learner with no such rule.
             `cut_short` is whether the run is known to have stopped while still learning.
+            `moving` is whether an untested run's price was still changing in its learning curve.
         """
         return self._by_run(cells, self._played, lambda run: run.ending._asdict())
 

@@ -20,6 +20,7 @@ from bertrand_lab.theory import predicted_deviations
 from bertrand_lab.wording.caveats import Convergence, answer
 from bertrand_lab.wording.names import capital, cell_names, in_figures, remedy_name, seat_names
 
+MOST_PANELS = 16
 MOVES = (
     "Each is set from the rival's last price. A deep cut goes 4 steps below it, a qualifying "
     "cut 3 and a tactical undercut 1; a soft follow goes 1 above it, and a strong follow 3."
@@ -149,8 +150,23 @@ def theory(results: Results, cell: str) -> Section | None:
     return Section(title, text, tables=tables, data={"theory": means}, detail=True)
 
 
+def _moving(results: Results) -> dict[str, str]:
+    """Return a title for each of the cells in which most runs were still moving, in their order."""
+    names, runs = cell_names(results.stored), results.convergence().groupby("cell", sort=False)
+    shares = runs["moving"].mean()
+    most = shares[shares > 0].nlargest(MOST_PANELS)
+    return {
+        cell: f"{names[cell]}: {own['moving'].sum()} of {len(own)} moving"
+        for cell, own in runs
+        if cell in most
+    }
+
+
 def training(results: Results, shown: list[str], said: str) -> Section | None:
-    """The learning curves of the cells followed, and how training ended if that is not `said`."""
+    """The learning curves of the cells followed, and of any whose price was still moving.
+
+    It also tells how training ended, if that is not `said`.
+    """
     endings = Convergence.of(results.convergence()).in_words()
     text = [] if endings in said else [endings]
     starts = results.stored.entry(shown[-1]).settings.get("mechanism_starts")
@@ -162,6 +178,13 @@ def training(results: Results, shown: list[str], said: str) -> Section | None:
         )
     curves = paths.learning_curves(results, shown)
     figures = {"learning": curves} if curves else {}
+    if moving := _moving(results):
+        figures["still-moving"] = paths.curves_by_run(results, moving)
+        text.append(
+            "The last figure shows the cases with the largest shares of runs that were still "
+            "moving. In such a run, the mean prices in the last two fifths of training differ by "
+            "over a tenth of the gap between the competitive and the monopoly price."
+        )
     return Section("Learning curves", text, figures, detail=True) if text or figures else None
 
 

@@ -50,6 +50,7 @@ class Convergence:
         untested: Those whose learner has no stopping rule.
         cut_short: Those known to have stopped while still learning: the unconverged, the unknown
             that reached the cap, and any whose sellers were still exploring.
+        moving: The untested whose price was still changing at the end of their learning curve.
     """
 
     runs: int = 0
@@ -57,6 +58,7 @@ class Convergence:
     unknown: int = 0
     untested: int = 0
     cut_short: int = 0
+    moving: int = 0
 
     @classmethod
     def of(cls, endings: pd.DataFrame) -> "Convergence":
@@ -68,6 +70,7 @@ class Convergence:
             unknown=int(counts.get("unknown", 0)),
             untested=int(counts.get("untested", 0)),
             cut_short=int(endings["cut_short"].sum()),
+            moving=int(endings["moving"].sum()),
         )
 
     def in_words(self) -> str:
@@ -91,6 +94,11 @@ class Convergence:
             sentences.append(
                 f"Convergence is not tested in {counted(self.untested, 'run')}, whose sellers have "
                 "no stopping rule."
+            )
+        if self.moving:
+            sentences.append(
+                f"In {counted(self.moving, 'run')} the price was still moving when training "
+                "ended, so longer training may give other figures."
             )
         if self.cut_short > self.unconverged:
             runs = counted(self.cut_short, "run")

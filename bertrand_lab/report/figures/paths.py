@@ -1,5 +1,6 @@
 """Figures with time along the bottom: play after training, answers to shocks, and learning."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -127,6 +128,10 @@ def _on_common_bins(curves: pd.DataFrame) -> pd.DataFrame:
     return binned.groupby(["seed", "step"], as_index=False)[list(CURVES)].mean()
 
 
+def _count_periods(axes: Axes, ticks: int) -> None:
+    axes.xaxis.set(major_locator=MaxNLocator(ticks), major_formatter=EngFormatter(sep=""))
+
+
 @styled()
 def learning_curves(results: Results, cells: Sequence[str]) -> Drawing | None:
     """Prices and profits during training; None if the runs kept no curves."""
@@ -147,8 +152,30 @@ def learning_curves(results: Results, cells: Sequence[str]) -> Drawing | None:
                 axes.axvline(starts, color="k", linewidth=1, label="remedy starts")
     mark_benchmarks(all_axes[0], results.stored.market(cells[0]))
     all_axes[-1].set_xlabel("training period")
-    all_axes[-1].xaxis.set(major_locator=MaxNLocator(5), major_formatter=EngFormatter(sep=""))
+    _count_periods(all_axes[-1], 5)
     legend(figure, all_axes[0])
     if curves.groupby(["cell", "seed"])["step"].max().nunique() > 1:
         caption += " Runs stop at different times, so the later means are of the slower runs alone."
     return Drawing(figure, caption)
+
+
+@styled()
+def curves_by_run(results: Results, titles: Mapping[str, str]) -> Drawing:
+    """Each run's price during training, in a panel for each cell that `titles` names."""
+    columns = min(len(titles), 2)
+    rows = math.ceil(len(titles) / columns)
+    figure, all_axes = panels(rows, columns, 1 + 1.6 * rows, sharey=True)
+    for axes, (cell, title) in zip(all_axes, titles.items(), strict=False):
+        curves = _on_common_bins(results.detail("curve", cell))
+        prices = curves.pivot(index="step", columns="seed", values="price")
+        axes.plot(prices, color=_arm(results, cell, title).colour, linewidth=0.5, alpha=0.4)
+        axes.plot(prices.mean(axis=1), color="k", linewidth=1.2, label="mean")
+        mark_benchmarks(axes, results.stored.market(cell))
+        axes.set_title(style.wrapped(title, style.LINE // columns + 3, 4), fontsize=9)
+        _count_periods(axes, 3)
+    for axes in all_axes[len(titles) :]:
+        axes.remove()
+    figure.supxlabel("training period")
+    figure.supylabel("price paid")
+    legend(figure, all_axes[0])
+    return Drawing(figure, "Training, exploration included. Each thin line is one run.")

@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 from bertrand_lab import Study, compare, load_results
+from bertrand_lab.analysis.convergence import late_prices
 from bertrand_lab.analysis.evidence import contrast, judge, judged_together
+from bertrand_lab.report import behaviour
 
 STEP, NASH = 1.1 / 14, 1.472927
 Q = {"agent": "q_learning"}
@@ -64,6 +66,24 @@ def test_a_learner_with_no_stopping_rule_must_have_done_exploring(posting, steps
     results = posting(Study(seeds=6, settings={"steps": steps}), falling)  # 0.89 / e^2 = 0.12
     assert set(results.convergence()["converged"]) == {"untested"}
     assert compare(results).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("last_price", "settings", "moving"),
+    [(1.69, {}, 0), (1.70, {}, 12), (1.50, {}, 12), (1.70, Q, 0)],
+)
+def test_a_late_change_of_a_tenth_of_the_gap_is_still_moving(posting, last_price, settings, moving):
+    """The gap is 0.452, and the last bin is half of the last fifth. Early prices do not count."""
+    curve = np.zeros((3, 5))
+    curve[:, :2] = (600_000, 2.0), (900_000, 1.6), (1_000_000, last_price)
+    record = converged_but() if settings else lambda settings, seed: {}
+    results = posting(Study(seeds=6, settings=settings), falling, record, curve)
+    assert late_prices(results.policy("baseline", 1)) == pytest.approx((1.6, 0.8 + last_price / 2))
+    assert compare(results).convergence.moving == moving
+    assert compare(results).verdict == "lower"
+    figures = behaviour.training(results, ["baseline"], "").figures
+    panels = figures["still-moving"].figure.axes if "still-moving" in figures else []
+    assert len(panels) == moving // 6
 
 
 def test_four_seeds_give_no_verdict_however_far_their_interval_is_from_zero(posting):
