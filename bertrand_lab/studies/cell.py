@@ -1,5 +1,6 @@
 """A cell, which is a market and who holds its seats, and the run that it gives for a seed."""
 
+import contextlib
 import dataclasses
 import functools
 import hashlib
@@ -19,6 +20,7 @@ import numpy as np
 import bertrand_env
 import registry
 from agents import Seats
+from agents.extras import MissingExtra
 from agents.learner import Learner, Progress, call_train
 from agents.sb3.learner import need_unlike_views
 from agents.seats import AGENTS, NO_VALUE, SHARED, views_of
@@ -253,7 +255,8 @@ def make_cell(settings: Mapping[str, Any]) -> Cell:
     learner, views = _simplest_form(specs), views_of(specs)
     if continuous := [view for view in views if view and view.is_continuous]:
         market = market_for(continuous, **keywords)
-    learner.check(market)
+    with contextlib.suppress(MissingExtra):  # only training needs it, and that checks again
+        learner.check(market)
     if start := Start.of(settings.get("start_from"), market.n_sellers):
         saved_sellers(start.policies, market, views)
     return Cell(market, learner, start)

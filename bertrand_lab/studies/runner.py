@@ -58,6 +58,8 @@ def _survey(study: Study, store: Store, repair: bool) -> tuple[list[Job], dict[C
             jobs.append(Job(cell, seed, study.keep_weights))
         elif isinstance(policy.run.get("seconds"), float):
             seconds[cell].append(policy.run["seconds"])
+    for cell in dict.fromkeys(job.cell for job in jobs):
+        cell.learner.check(cell.market)  # a study opens even if its learner's library is missing
     return jobs, seconds
 
 
