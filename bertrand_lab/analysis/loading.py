@@ -1,6 +1,7 @@
 """A study's cells by their labels, and the stored runs of each. Nothing is played here."""
 
 import dataclasses
+import itertools
 import json
 import logging
 from collections import Counter, defaultdict
@@ -16,6 +17,8 @@ from bertrand_lab.studies.store import Entry
 KINDS = ("agent", "demand", "mechanism")
 """The settings that decide which others a cell has, and what their defaults are."""
 MARKET_SETTINGS = {field.name for field in dataclasses.fields(Market)}
+FINE_GRID = ("n_prices", "tick", "step_in_money")
+"""The settings that continuous actions change by themselves."""
 
 log = logging.getLogger("bertrand")
 
@@ -35,6 +38,7 @@ def peers(entries: Mapping[str, Entry], name: str) -> list[list[str]]:
 
     A market's setting is compared among the cells with the same demand, and any other among those
     with the same agent, since demands and agents differ in defaults that nobody has varied.
+    For the same reason, the grids of cells with continuous actions are compared apart.
     """
     groups: dict[str, list[str]] = defaultdict(list)
     for cell, entry in entries.items():
@@ -45,7 +49,9 @@ def peers(entries: Mapping[str, Entry], name: str) -> list[list[str]]:
 def _owner(entry: Entry, name: str) -> str:
     if name in KINDS:
         return ""
-    return json.dumps(entry.settings.get("demand" if name in MARKET_SETTINGS else "agent"))
+    owner = entry.settings.get("demand" if name in MARKET_SETTINGS else "agent")
+    is_fine = name in FINE_GRID and "continuous" in json.dumps(entry.settings.get("actions"))
+    return json.dumps([owner, is_fine])
 
 
 def varying_settings(entries: Sequence[Entry]) -> list[str]:
@@ -55,18 +61,17 @@ def varying_settings(entries: Sequence[Entry]) -> list[str]:
         for name, value in own_settings(entry).items():
             values[name, _owner(entry, name)].add(json.dumps(value))
     varying = [name for (name, _), seen in values.items() if len(seen) > 1]
-    return list(dict.fromkeys([*varying, *_partly_listed(entries)]))
+    return list(dict.fromkeys([*varying, *partly_listed(entries)]))
 
 
-def _partly_listed(entries: Sequence[Entry]) -> list[str]:
+def partly_listed(entries: Sequence[Entry]) -> list[str]:
     """The settings that one cell lists and another, of the same `KINDS`, leaves out."""
-    first_of_kind: dict[str, Entry] = {}
-    names: set[str] = set()
-    for entry in entries:
-        kind = json.dumps([entry.settings.get(name) for name in KINDS])
-        first = first_of_kind.setdefault(kind, entry)
-        names |= own_settings(entry).keys() ^ own_settings(first).keys()
-    return sorted(names)
+    names = {name for entry in entries for name in own_settings(entry)}
+    is_listed: dict[tuple[str, str, str], set[bool]] = defaultdict(set)
+    for entry, name in itertools.product(entries, names):
+        kind = json.dumps([entry.settings.get(each) for each in KINDS])
+        is_listed[name, kind, _owner(entry, name)].add(name in own_settings(entry))
+    return sorted({name for (name, *_), seen in is_listed.items() if len(seen) > 1})
 
 
 def cell_label(entry: Entry, varying: Sequence[str]) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 from agents.training.schedule import NEVER
 from bertrand_lab.analysis.evidence import Effect
-from bertrand_lab.analysis.loading import KINDS, StoredRuns, own_settings, peers
+from bertrand_lab.analysis.loading import KINDS, StoredRuns, own_settings, partly_listed, peers
 from bertrand_lab.tables import interval_text
 
 AGENTS = {
@@ -53,7 +53,7 @@ PHRASES = {
     ("demand_shocks", "0"): "no demand shocks",
     ("mechanism_starts", "0"): "from the start",
 }
-ADJECTIVES = ("demand", "timing", "updating", "exploration", "actions", "ties")
+ADJECTIVES = ("demand", "timing", "updating", "exploration", "actions", "ties", "observation")
 """Settings whose value reads best before their name, as in "linear demand"."""
 
 MOST_SPELLED_OUT = 8
@@ -136,6 +136,8 @@ def phrase(name: str, value: Any) -> str:
         return f"{len(value)} sellers of cost {value_name(name, value[0])}"
     if name == "mechanism_starts" and value:
         return f"from period {words}"
+    if name == "algorithms":
+        return f"running {words.upper()}"
     if name in ADJECTIVES:
         return f"{words} {name}"
     return PHRASES.get((name, words), f"{setting_name(name)} {words}")
@@ -150,10 +152,12 @@ def distinctions(stored: StoredRuns) -> dict[str, dict[str, Any]]:
     """For each cell, the settings that set it apart from the others.
 
     A value that over two thirds of comparable cells share is the study's norm, and goes unsaid.
-    The agent, demand and mechanism are always said, if they vary.
+    The agent, demand and mechanism are always said, if they vary, and with an agent its algorithms.
+    So is a setting that other cells leave out because it has its default there.
     """
     found: dict[str, dict[str, Any]] = {cell: {} for cell in stored.entries}
     first = [name for name in KINDS if name in stored.varying]
+    always = {*first, *partly_listed(list(stored.entries.values()))}
     for name in dict.fromkeys([*first, *stored.varying]):
         for group in peers(stored.entries, name):
             settings = {cell: own_settings(stored.entries[cell]) for cell in group}
@@ -161,8 +165,10 @@ def distinctions(stored: StoredRuns) -> dict[str, dict[str, Any]]:
             counts = Counter(map(json.dumps, values.values()))
             for cell, value in values.items():
                 is_norm = 3 * counts[json.dumps(value)] > 2 * len(values)
-                if name in first or not is_norm:
+                if name in always or not is_norm:
                     found[cell][name] = value
+                if name == "agent" and "algorithms" in settings[cell]:
+                    found[cell]["algorithms"] = settings[cell]["algorithms"]
     return found
 
 

@@ -1,4 +1,5 @@
 import dataclasses
+import sys
 
 import pytest
 from hypothesis import given
@@ -6,8 +7,12 @@ from hypothesis import strategies as st
 
 from agents import DQN
 from bertrand_env import InputError, Market
-from bertrand_lab import Study, load_study
+from bertrand_lab import Study, load_study, run_study, shipped_results
+from bertrand_lab.analysis.loading import varying_settings
 from bertrand_lab.studies.cell import Cell
+from bertrand_lab.studies.store import entries_of
+from bertrand_lab.studies.study import shipped_studies
+from bertrand_lab.wording.names import cell_names
 
 TEXT = 'name = "été\u00a0!"\nseeds = 3\n[settings]\nsteps = 1e3\n[grid]\nbook_share = [0.2, 0.4]\n'
 
@@ -92,3 +97,31 @@ def test_a_key_follows_settings_and_revision_but_not_a_new_default():
     assert Cell(Market(costs=[1, 1]), Later(steps=1e6)).key == paper.key
     others = [Cell(Market(), learner) for learner in (Later(momentum=0.5), Revised(), DQN(steps=9))]
     assert len({cell.key for cell in (paper, paper.baseline(), *others)}) == 5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("study", shipped_studies())
+def test_each_shipped_cell_has_a_name_in_words_and_not_its_label(study):
+    names = cell_names(shipped_results(study).stored)
+    assert not [name for name in names.values() if "=" in name or "_" in name]
+    assert len(set(names.values())) == len(names)
+
+
+def test_the_fine_grid_of_continuous_actions_is_no_setting_that_a_study_varies():
+    def varying(**grid):
+        study = Study(settings={"agent": "ppo", "observation": "vector"}, grid=grid)
+        return set(varying_settings(entries_of(study))) - {"mechanism"}
+
+    assert varying(actions=["absolute", "continuous"]) == {"actions"}
+    assert varying(actions=["continuous"], n_prices=[51, 101]) == {"n_prices"}
+
+
+@pytest.mark.parametrize("agent", ["ppo", "sb3"])
+def test_only_training_needs_a_learners_library(agent, monkeypatch, tmp_path):
+    for library in ("torch", "stable_baselines3"):
+        monkeypatch.setitem(sys.modules, library, None)
+    study = Study(seeds=1, settings={"agent": agent})
+    assert len(study.cells) == 2
+    with pytest.raises(ImportError, match="pip install"):
+        run_study(study, tmp_path / "runs")
+    assert not (tmp_path / "runs").exists()
