@@ -33,7 +33,7 @@ warm:
 	PYTHONPATH=. $(BIN)/python tests/warm_cache.py
 
 benchmarks: .venv/.benchmarks
-	for name in trainers kernels learners ppo environments scaling; do \
+	for name in trainers kernels learners ppo replies environments scaling; do \
 		$(BIN)/python benchmarks/$$name.py || exit; done
 
 $(BIN)/python:

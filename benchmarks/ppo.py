@@ -1,6 +1,6 @@
-"""Built-in PPO: its `speed` for each period, its time to a best `reply`, and its `long` runs.
+"""Built-in PPO: its `speed` for each period, and its time to a best `reply`.
 
-Give some of those three words as arguments to run only those parts. All times are CPU times.
+Give one of those two words as an argument to run only that part. All times are CPU times.
 """
 
 from one_core import race  # isort: skip
@@ -10,19 +10,14 @@ import sys
 import time
 
 import gymnasium as gym
-import numpy as np
 import stable_baselines3
+from replies import CONTINUOUS, LOW, PLAIN, VECTORS, best_steady_profit, profit
 from stable_baselines3.common.logger import Logger
 
 from agents import PPO, Seats, as_policy
 from agents.sb3 import SB3
 from bertrand_env import ENV_ID, make_market, market_for
 from bertrand_env.sellers import Hold
-from bertrand_lab.diagnostics import Lineup
-
-PLAIN, LOW = make_market(order_book=False), 1  # the constant rival holds this index, or 1.08
-VECTORS = {"observation": "vector", "actions": "absolute"}
-CONTINUOUS = {"observation": "vector", "actions": "continuous"}
 
 
 def speed(steps=200_000):
@@ -51,18 +46,6 @@ def speed(steps=200_000):
     print(f"PPO takes {times['PPO, vectors, no book'] / times['the same in JAX']:.2f} x JAX's time")
     profits = vectors.train(PLAIN, seed=1).curve[-1, 2], train_in_jax(1)[-1]
     print("They end at mean profits of {:.3f} and {:.3f}".format(*profits))
-
-
-def profit(seller, rival, market=PLAIN):
-    """Return a seller's mean profit from random starts, leaving out the first ten periods."""
-    starts = np.random.default_rng(0).integers(market.n_prices, size=(200, 8, 2))
-    return Lineup([seller, rival], market).play(starts, 60).profits[10:, :, 0].mean()
-
-
-def best_steady_profit(rival, market=PLAIN):
-    """Return the most that one price earns. On a fine grid, every sixth price is tried."""
-    indices = range(0, market.n_prices, 1 if market.n_prices < 100 else 6)
-    return max(profit(Hold([index]), rival, market) for index in indices)
 
 
 def our_runs(seed):
@@ -99,17 +82,5 @@ def reply(goal=0.98):
             print(f"{name:18} seed {seed}: {goal:.0%} after {periods:7,} periods, {seconds:6.2f} s")
 
 
-def long(steps=2_000_000):
-    """Print each view's profit against fixed rivals, as a share of the best steady price's."""
-    for name, view in (("paper's", {}), ("vectors", VECTORS), ("continuous", CONTINUOUS)):
-        learner = PPO(steps=steps, **view)
-        market = market_for([learner.view], order_book=False)
-        constant = Hold([market.nearest_index(PLAIN.prices[LOW])])
-        for label, rival in (("constant", constant), ("match", "match"), ("undercut", "undercut")):
-            seller = Seats([learner, rival]).train(market, seed=3).seller(0)
-            share = profit(seller, rival, market) / best_steady_profit(rival, market)
-            print(f"{name:12} against {label:10} {share:.1%}")
-
-
-for part in sys.argv[1:] or ("speed", "reply", "long"):
-    {"speed": speed, "reply": reply, "long": long}[part]()
+for part in sys.argv[1:] or ("speed", "reply"):
+    {"speed": speed, "reply": reply}[part]()
