@@ -2,7 +2,6 @@
 
     python tools/examination_pages.py cases      # the error rates: about ten minutes
     python tools/examination_pages.py budgets    # the same at 600 and 3,000 calls
-    python tools/examination_pages.py learners   # the answers on the shipped runs
     python tools/examination_pages.py replies    # the exact best replies to the paper's DQN
 
 Each writes one table of results to tools/results/, and then the pages from all of those tables. It
@@ -17,6 +16,7 @@ from pathlib import Path
 
 import known_cases
 import pandas as pd
+import shipped_answers
 from results_pages import ROOT, filled
 
 from bertrand_lab import diagnostics, examine, load_shipped, shipped_results
@@ -31,7 +31,6 @@ CASES = 18 * len(known_cases.KINDS)
 CASE_PERIODS = {"changing rule": None, "bandit": 1_800}
 """How long each start is played at first. For any other kind of case it is 600."""
 BUDGETS = (600, 3_000)
-MOST_RUNS = 200
 LEARNERS = {
     "Calvano's Q-learners": ("calvano", "baseline"),
     "the paper's DQN": ("symmetric", "baseline"),
@@ -67,12 +66,6 @@ def budget_rows(number: int) -> list[Row]:
     return rows
 
 
-def learner_rows(learners: str, seed: int) -> list[Row]:
-    """One shipped run's answers."""
-    found = Examiner(load_shipped(*LEARNERS[learners], seed)).evidence()
-    return [{"learners": learners, "seed": seed, **found.answers._asdict()}]
-
-
 def reply_rows(seed: int) -> list[Row]:
     """The exact best reply in each seat of one pair."""
     found = diagnostics.exact_best_responses(load_shipped("symmetric", "baseline", seed))
@@ -81,13 +74,11 @@ def reply_rows(seed: int) -> list[Row]:
 
 def jobs(name: str) -> list[Callable[[], list[Row]]]:
     """The functions that give the rows of one table of results, in order."""
-    seeds = {name: shipped_results(s).stored.entries[c].seeds for name, (s, c) in LEARNERS.items()}
-    seeds = {name: shipped[:MOST_RUNS] for name, shipped in seeds.items()}
+    seeds = shipped_results("symmetric").stored.entry("baseline").seeds
     tables = {
         "cases": [partial(case_rows, number) for number in range(CASES)],
         "budgets": [partial(budget_rows, number) for number in range(CASES)],
-        "learners": [partial(learner_rows, name, seed) for name in seeds for seed in seeds[name]],
-        "replies": [partial(reply_rows, seed) for seed in seeds["the paper's DQN"]],
+        "replies": [partial(reply_rows, seed) for seed in seeds],
     }
     if name not in tables:
         raise SystemExit(__doc__)
@@ -175,7 +166,8 @@ def budget_rates() -> str:
 def learners() -> str:
     """How many shipped runs of each learner got each verdict, and a yes to each question."""
     verdicts, answers = [], []
-    for name, runs in stored("learners").groupby("learners", sort=False):
+    for name, (study, cell) in LEARNERS.items():
+        runs = shipped_answers.answers(shipped_results(study), cell)
         verdicts.append({"sellers": name, "runs": len(runs)} | _tally(runs["verdict"]))
         yes = runs[list(QUESTIONS)].eq(True)
         both = yes["raises_prices"] & yes["punishes_cuts"]

@@ -5,6 +5,8 @@ import importlib
 import numpy as np
 import pytest
 
+from bertrand_lab import shipped_results
+
 
 @pytest.fixture
 def tool(root, monkeypatch):
@@ -41,7 +43,10 @@ def test_the_right_answers_rest_on_the_same_demand_and_none_of_our_code(tool, ro
 
 
 def test_a_shipped_run_gets_its_published_answers_and_best_reply(tool):
-    stored = tool.stored("learners").replace({float("nan"): None}).query("seed == 3")
-    assert [tool.learner_rows(name, 3)[0] for name in tool.LEARNERS] == stored.to_dict("records")
+    for study, cell in tool.LEARNERS.values():
+        results = shipped_results(study)
+        stored = tool.shipped_answers.answers(results, cell).replace({float("nan"): None})
+        found = tool.Examiner(results.policy(cell, 3)).evidence()
+        assert stored.loc[3].to_dict() == found.answers._asdict()
     replies = tool.stored("replies").query("seed == 3").to_dict("records")
     assert tool.reply_rows(3) == [pytest.approx(row) for row in replies]
