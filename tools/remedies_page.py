@@ -137,9 +137,12 @@ def ranked(table: pd.DataFrame) -> str:
     for sellers, own in table.groupby("sellers", sort=False):
         price, surplus = (own.loc[own[f"{by} rank"].idxmin()] for by in ("price", "surplus"))
         untried = [remedy for remedy in remedy_ranking.REMEDIES if remedy not in set(own["remedy"])]
+        raising = [row.remedy for row in own.itertuples() if row.price.verdict == "higher"]
         lines.append(
             f"- **{sellers}.** First on price: {price['remedy']}. First on consumer surplus: "
-            f"{surplus['remedy']}." + (f" No runs ship for {listed(untried)}." if untried else "")
+            f"{surplus['remedy']}."
+            + (f" Prices are higher with {listed(raising)}." if raising else "")
+            + (f" No runs ship for {listed(untried)}." if untried else "")
         )
     return block(pd.DataFrame(columns), "\n".join(lines))
 
