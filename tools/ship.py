@@ -26,7 +26,7 @@ from bertrand_lab.studies.study import shipped_studies
 WHOLE = ("symmetric", "heterogeneous")
 """The studies that keep their Q-values and visits. The others keep only how the sellers play."""
 WITH_CURVES = ("klein", "learners")
-"""Those that also keep their learning curves, because a figure is measured or drawn from them."""
+"""Those that also keep their learning curves, unless the learner has a stopping rule."""
 
 
 def shipped_seeds(key: str, packs: Path) -> list[int]:
@@ -68,10 +68,11 @@ def pack_cell(uses: dict[str, Entry], store: Store, packs: Path = PACKS) -> None
     if len(seeds) == len(shipped):
         return
     whole = any(study in WHOLE for study in uses)
-    keep_curve = any(study in WITH_CURVES for study in uses)
+    with_curves = any(study in WITH_CURVES for study in uses)
     runs: dict[int, Policy] = {}
     for seed in seeds:
         run = unpack(entry, seed, packs) or store.load(entry, seed)
+        keep_curve = with_curves and "converged" not in run.run  # those differ in length
         runs[seed] = dataclasses.replace(run, weights={}) if whole else play_only(run, keep_curve)
     write_pack(packs / f"{entry.key}.npz", runs)
     print(f"{entry.key} ({', '.join(uses)}): {len(runs)} seeds", flush=True)
