@@ -160,18 +160,23 @@ def learning_curves(results: Results, cells: Sequence[str]) -> Drawing | None:
 
 
 @styled()
-def curves_by_run(results: Results, titles: Mapping[str, str]) -> Drawing:
-    """Each run's price during training, in a panel for each cell that `titles` names."""
+def curves_by_run(results: Results, titles: Mapping[str, str], scale: float = 1) -> Drawing:
+    """Each run's price during training, in a panel for each cell that `titles` names.
+
+    The figure is `scale` times the usual width.
+    """
     columns = min(len(titles), 2)
     rows = math.ceil(len(titles) / columns)
-    figure, all_axes = panels(rows, columns, 1 + 1.6 * rows, sharey=True)
+    figure, all_axes = panels(rows, columns, 1 + 1.6 * rows / scale**0.5, sharey=True)
+    figure.set_figwidth(scale * style.WIDTH)
+    title_width = int(scale * style.LINE / columns) + 3
     for axes, (cell, title) in zip(all_axes, titles.items(), strict=False):
         curves = _on_common_bins(results.detail("curve", cell))
         prices = curves.pivot(index="step", columns="seed", values="price")
         axes.plot(prices, color=_arm(results, cell, title).colour, linewidth=0.5, alpha=0.4)
         axes.plot(prices.mean(axis=1), color="k", linewidth=1.2, label="mean")
         mark_benchmarks(axes, results.stored.market(cell))
-        axes.set_title(style.wrapped(title, style.LINE // columns + 3, 4), fontsize=9)
+        axes.set_title(style.wrapped(title, title_width, lines=5), fontsize=9)
         _count_periods(axes, 3)
     for axes in all_axes[len(titles) :]:
         axes.remove()
