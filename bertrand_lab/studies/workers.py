@@ -16,6 +16,8 @@ from bertrand_env.usercode.ending import start_guard
 from bertrand_lab.studies.jobs import Ended, Job, PackedJob, attempt, outcome_of
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+ROOM_TO_GROW = {"LOKY_MAX_MEMORY_LEAK_SIZE": "2e9"}
+"""Loky restarts a worker that grows by this many bytes. Loading torch can pass its default."""
 POLL_SECONDS = 0.2
 _Result = TypeVar("_Result")
 
@@ -62,7 +64,10 @@ class Worker:
     def __init__(self) -> None:
         self._pipe, self._far_end = multiprocessing.Pipe()
         self._pool = loky.ProcessPoolExecutor(
-            1, initializer=_start_worker, initargs=(self._far_end, os.getpid()), env=ONE_THREAD
+            max_workers=1,
+            initializer=_start_worker,
+            initargs=(self._far_end, os.getpid()),
+            env=ONE_THREAD | ROOM_TO_GROW,
         )
         self._fraction = 0.0
 

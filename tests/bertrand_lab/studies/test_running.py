@@ -18,6 +18,7 @@ from agents import Learner, QLearning
 from bertrand_env import Policy, load_policy
 from bertrand_env.usercode.loading import load_plugin
 from bertrand_lab import Study, load_results, load_study, plan_study, run_study
+from bertrand_lab.studies.workers import Worker
 
 pytestmark = pytest.mark.slow
 TEXT = 'seeds = 6\n[settings]\nagent = "q_learning"\nsteps = 800000\nstable_periods = 800000\n'
@@ -278,3 +279,17 @@ def test_a_scheduler_that_dies_gives_one_message_and_the_way_to_resume(tmp_path)
     assert "again to resume" in said
     assert "Traceback" not in said
     assert "compiles" not in said
+
+
+def test_a_worker_that_loads_a_large_library_after_its_first_run_is_kept():
+    def load_half_a_gigabyte():
+        sys.loaded = np.ones(500_000_000, np.uint8)
+        time.sleep(1.1)  # loky looks at a worker's memory once a second
+
+    worker = Worker()
+    try:
+        first = worker.start(os.getpid).result()
+        worker.start(load_half_a_gigabyte).result()
+        assert worker.start(os.getpid).result() == first
+    finally:
+        worker.stop()
