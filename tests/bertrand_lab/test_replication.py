@@ -7,12 +7,14 @@ import pytest
 from agents import DQN
 from bertrand_env import InputError, make_market, make_seller
 from bertrand_lab import Study, load_shipped, shipped_results
+from bertrand_lab.analysis.packs import open_pack
 from bertrand_lab.analysis.results import Results
-from bertrand_lab.analysis.shipped import unpack
+from bertrand_lab.analysis.shipped import PACKS, unpack
 from bertrand_lab.diagnostics import impulse_responses
 from bertrand_lab.replication.banerjee import context
 from bertrand_lab.studies.cell import versions
 from bertrand_lab.studies.store import entries_of
+from bertrand_lab.studies.study import shipped_studies
 
 KEYS = {"pairs", "baseline", "order_book", "difference", "ci95", "gap_closed"}
 
@@ -56,6 +58,15 @@ def test_the_shipped_runs_are_small_and_at_the_papers_length_and_number(root):
             assert runs == [(seed, 1_000_000) for seed in range(1, 101)]
     with pytest.raises(InputError, match="Did you mean 'order_book'"):
         load_shipped("symmetric", "orderbook")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("study", shipped_studies())
+def test_a_shipped_study_has_its_seeds_in_order_with_none_dropped(study):
+    for entry in shipped_results(study).stored.entries.values():
+        planned = list(entry.seeds)
+        shipped = [seed for seed in open_pack(PACKS / f"{entry.key}.npz").seeds if seed in planned]
+        assert shipped == planned
 
 
 @pytest.mark.slow
