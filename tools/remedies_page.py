@@ -48,6 +48,12 @@ def with_interval(mean: float, low: float, high: float, sign: str = "") -> str:
     return f"{mean:{sign}.3f} [{low:{sign}.3f}, {high:{sign}.3f}]"
 
 
+def change(effect: Effect) -> str:
+    """Such as "-0.101 [-0.124, -0.079] lower"."""
+    estimate = effect.estimate
+    return f"{with_interval(estimate.mean, estimate.low, estimate.high, '+')} {effect.verdict}"
+
+
 def sellers_of(results: Results, cell: str) -> str:
     """Who sits in a cell's seats, in words."""
     settings = results.stored.entry(cell).settings
@@ -92,40 +98,28 @@ def findings(results: Results) -> str:
     for cell, entry in results.stored.entries.items():
         if entry.key == entry.baseline:
             continue
-        sellers, remedy, planned = sellers_of(results, cell), remedy_of(results, cell), entry.seeds
-        pairs = prices["pairs"].get(cell, 0)
-        if pairs == 0:
-            answer = f"This is open for {remedy}: its {len(planned)} seeds are not trained yet."
-        else:
-            seeds = (
-                f"{pairs}" if pairs == len(planned) else f"{pairs} of the planned {len(planned)}"
-            )
-            price, buyers = prices.loc[cell], surplus.loc[cell]
-            why = f" ({price['reason']})" if price["verdict"] == "inconclusive" else ""
-            answer = (
-                f"Over {seeds} seeds, {remedy} {VERBS[price['verdict']]} prices{why}, and "
-                f"{VERBS[buyers['verdict']]} consumer surplus."
-            )
+        sellers, remedy = sellers_of(results, cell), remedy_of(results, cell)
+        price, buyers = prices.loc[cell], surplus.loc[cell]
+        why = f" ({price['reason']})" if price["verdict"] == "inconclusive" else ""
+        answer = (
+            f"Over {price['pairs']} seeds, {remedy} {VERBS[price['verdict']]} prices{why}, and "
+            f"{VERBS[buyers['verdict']]} consumer surplus."
+        )
         lines.append(f"- **{sellers}.** {answer}")
     return "\n".join(lines)
 
 
 def ranked(table: pd.DataFrame) -> str:
-    """Return the ranking as a table, with what is not yet trained."""
-
-    def change(effect: Effect) -> str:
-        estimate = effect.estimate
-        return f"{with_interval(estimate.mean, estimate.low, estimate.high, '+')} {effect.verdict}"
+    """Return the ranking as a table."""
 
     def levels(measure: str) -> list[str]:
         pairs = zip(table[f"{measure} baseline"], table[f"{measure} mean"], strict=True)
         return [f"{before:.3f} to {after:.3f}" for before, after in pairs]
 
-    seeds = zip(table["seeds"], table["planned"], strict=True)
     columns = {
         "sellers": table["sellers"],
         "remedy": table["remedy"],
-        "seeds": [f"{n}" if n == planned else f"{n} of {planned}" for n, planned in seeds],
+        "seeds": table["seeds"],
         "price rank": table["price rank"],
         "price": levels("price"),
         "price change [95%]": table["price"].map(change),

@@ -45,7 +45,7 @@ def runs_of(results: Results, cell: str) -> pd.DataFrame:
 
 def ranking(studies: Mapping[str, Results]) -> pd.DataFrame:
     """Return a row for each kind of seller and remedy, with its levels, effects and ranks."""
-    pairs, planned = {}, {}
+    pairs = {}
     for agent, sellers in SELLERS.items():
         for remedy, (study, *arms) in REMEDIES.items():
             results = studies[study]
@@ -53,8 +53,7 @@ def ranking(studies: Mapping[str, Results]) -> pd.DataFrame:
             if None not in cells and all(map(results.stored.has_runs, cells)):
                 treated, baseline = (runs_of(results, cell) for cell in cells)
                 pairs[sellers, remedy] = treated.align(baseline, join="inner", axis=0)
-                planned[sellers, remedy] = len(results.stored.entry(cells[0]).seeds)
-    rows = {key: {"seeds": len(pair[0]), "planned": planned[key]} for key, pair in pairs.items()}
+    rows = {key: {"seeds": len(pair[0])} for key, pair in pairs.items()}
     for measure in MEASURES:
         effects = judged_together({key: contrast(*pair, measure) for key, pair in pairs.items()})
         for key, (treated, baseline) in pairs.items():
