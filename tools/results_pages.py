@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import baselines
+import learners_page
 import pandas as pd
 import remedies_page
 import remedy_ranking
@@ -148,6 +149,7 @@ def pages(studies: Studies) -> dict[str, str]:
         "docs/replication.md": replication_page(studies),
         "docs/environment.md": filled("docs/environment.md", resets=resets(studies)),
         "docs/remedies.md": filled("docs/remedies.md", **remedies_page.blocks()),
+        "docs/learners.md": filled("docs/learners.md", **learners_page.blocks()),
         "docs/landmarks.md": landmarks_page(),
         "docs/baselines.md": filled("docs/baselines.md", **baselines.blocks()),
     }
@@ -163,7 +165,11 @@ def write_all() -> None:
     studies = paper_studies()
     for path, text in pages(studies).items():
         (ROOT / path).write_text(text, encoding="utf-8")
-    drawing = paths.rollouts(studies["symmetric"], arms(studies["symmetric"], None))
-    (ROOT / "docs/headline.png").write_bytes(image(drawing, "png"))
-    drawing = remedy_ranking.draw(remedies_page.ranking())
-    (ROOT / "docs/ranking.png").write_bytes(image(drawing, "png"))
+    drawings = {
+        "headline": paths.rollouts(studies["symmetric"], arms(studies["symmetric"], None)),
+        "ranking": remedy_ranking.draw(remedies_page.ranking()),
+        "learners": learners_page.draw(),
+        "learning-curves": learners_page.draw_curves(),
+    }
+    for name, drawing in drawings.items():
+        (ROOT / f"docs/{name}.png").write_bytes(image(drawing, "png"))

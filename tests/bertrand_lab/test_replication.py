@@ -30,6 +30,34 @@ def test_the_pages_match_the_shipped_runs(root, monkeypatch):
 
 
 @pytest.mark.slow
+def test_the_sentences_on_which_learners_collude_hold_in_the_shipped_runs(root, monkeypatch):
+    """These are written by hand, in docs/learners.md and the README."""
+    monkeypatch.syspath_prepend(root / "tools")
+    import learners_page as page
+
+    def judged(measure, verdict):
+        return {
+            name for name, each in page.book_effects(measure).items() if each.verdict == verdict
+        }
+
+    nash = make_market().nash.realized_price
+    margin = {name: page.runs(name)["price"].mean() - nash for name in page.LEARNERS}
+    with_moves = {name for name in margin if name.endswith("moves")}
+    direct = {name for name in margin if name.startswith(("PPO", "SAC"))} - with_moves
+    colluding = {name for name in margin if page.examined(name)["collusion"].mean() > 0.05}
+    assert (len(margin), len(with_moves), len(direct)) == (11, 4, 5)
+    assert colluding == {"Q-learning", "DQN, last prices, 15 prices"}
+    assert all(margin[name] > 0.15 for name in with_moves | colluding)
+    assert all(abs(margin[name]) < 0.03 for name in direct)
+    assert all(page.examined(name)["deviation_pays"].eq(True).mean() > 0.9 for name in with_moves)
+    assert all(page.among_strangers(name).mean() > nash + 0.15 for name in with_moves)
+    assert all(page.among_strangers(name).mean() < nash + 0.02 for name in colluding)
+    assert judged("price", "lower") == {"DQN, summary, moves", "PPO, vector, moves"}
+    assert judged("consumer_surplus", "lower") == {"DQN, last prices, moves"}
+    assert round(page.runs("PPO, vector, continuous", "order_book")["price"].mean(), 3) == 1.475
+
+
+@pytest.mark.slow
 def test_reproduce_can_start_from_nothing(cli, tmp_path):
     status, out, _ = cli(
         "reproduce", "--retrain", "--seeds", 1, "--steps", 200, "--json", "--page", "p.md"
@@ -50,7 +78,7 @@ def test_the_default_opponent_is_seed_one_of_its_arm(arm, book):
 
 @pytest.mark.slow
 def test_the_shipped_runs_are_small_and_at_the_papers_length_and_number(root):
-    assert sum(path.stat().st_size for path in root.glob("bertrand_*/data/**/*.npz")) < 22e6
+    assert sum(path.stat().st_size for path in root.glob("bertrand_*/data/**/*.npz")) < 25e6
     for study in ("symmetric", "heterogeneous", "sweep"):
         results = shipped_results(study)
         for cell in results.cells()["cell"]:
