@@ -167,12 +167,27 @@ def _at(setting: str, value: object) -> str:
     return f"with {subject}{phrase(setting, value)}"
 
 
+def _held_fixed(stored: StoredRuns, found: Variation) -> dict[str, object]:
+    """The settings that the compared cells share, and that set them apart from other cells."""
+    cells = [cell for level in found.levels for cell in level.cells]
+    apart = distinctions(stored)
+    named = {name: value for cell in cells for name, value in apart[cell].items()}
+    return {
+        name: value
+        for name, value in named.items()
+        if name != "mechanism"
+        and all(stored.entry(cell).settings.get(name) == value for cell in cells)
+    }
+
+
 def _variation(stored: StoredRuns, found: Variation, said: str) -> str:
     """What one setting did to prices."""
     name, effect = found.setting, found.effect
     high, low = _at(name, found.highest.value), _at(name, found.lowest.value)
-    differs = f"Prices are higher {high} than {low}."
-    question = f"The effect of the {setting_name(name)} on prices"
+    held = _held_fixed(stored, found)
+    where = f" (held fixed: {described(held)})" if held else ""
+    differs = f"Prices are higher {high} than {low}{where}."
+    question = f"The effect of the {setting_name(name)} on prices{where}"
     levels = found.levels if len(found.levels) <= MOST_LISTED else [found.lowest, found.highest]
     prices = listed(f"{level.price:.4f} {_at(name, level.value)}" for level in levels)
     scope = f"Over {counted(effect.estimate.n, 'seed')}"

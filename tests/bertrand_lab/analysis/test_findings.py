@@ -66,6 +66,19 @@ def test_a_study_with_no_remedy_says_what_each_varied_setting_did(posting):
     assert discount.startswith("The effect of the discount factor on prices is inconclusive")
 
 
+def test_a_comparison_of_only_some_cells_says_which(posting):
+    parts = [
+        {"settings": {"discount": 0.5}, "grid": {"learning_rate": [0.1, 0.2]}},
+        {"settings": {"discount": 0.9, "learning_rate": 0.3}},
+    ]
+    study = Study(seeds=6, settings={"mechanism": "none"}, parts=parts)
+    results = posting(study, lambda s, seed: 12 if s["learning_rate"] == 0.1 else 7 + seed % 2)
+    assert (
+        "than with learning rate 0.2 (held fixed: discount factor 0.5)."
+        in study_finding(results)[0]
+    )
+
+
 def test_a_setting_that_moves_the_nash_price_is_not_passed_off_as_collusion(posting):
     study = Study(seeds=5, settings={"mechanism": "none"}, grid={"mu": [0.1, 0.25]})
     finding = study_finding(posting(study, lambda s, seed: 6 if s["mu"] > 0.2 else 2 + seed % 2))
