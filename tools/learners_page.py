@@ -166,7 +166,7 @@ def blocks() -> dict[str, str]:
 @style.styled()
 def draw() -> style.Drawing:
     """Draw each learner's prices with 95% confidence intervals, and its examination's answers."""
-    figure, (prices, shares) = style.panels(1, 2, height=5.6, sharey=True)
+    figure, (prices, shares) = style.panels(1, 2, height=6.0, sharey=True)
     figure.set_figwidth(2 * style.WIDTH)
     prices.get_gridspec().set_width_ratios([3, 2])
     series = {
@@ -184,11 +184,16 @@ def draw() -> style.Drawing:
     for name, benchmark in (("Nash", market.nash), ("monopoly", market.monopoly)):
         prices.axvline(benchmark.realized_price, color="0.35", linewidth=1, linestyle=":")
         prices.text(benchmark.realized_price, -0.65, name, ha="center", fontsize=9)
-    colours = (style.RESPONDER, style.MOVER, "0.7")
-    for place, (question, colour) in enumerate(zip(QUESTIONS, colours, strict=True)):
-        heights = [row + 0.22 * (place - 1) for row in range(len(LEARNERS))]
-        yes = [100 * examined(learner)[question].eq(True).mean() for learner in LEARNERS]
-        shares.barh(heights, yes, 0.22, color=colour, label=question.replace("_", " "))
+    bars = {  # each one's column, the answer that it counts, and its colour
+        "raises prices": ("raises_prices", True, style.RESPONDER),
+        "punishes cuts": ("punishes_cuts", True, style.MOVER),
+        "no deviation pays": ("deviation_pays", False, "skyblue"),
+        "all three: tacit collusion": ("collusion", True, "black"),
+    }
+    for place, (label, (column, answer, colour)) in enumerate(bars.items()):
+        heights = [row + 0.19 * (place - 1.5) for row in range(len(LEARNERS))]
+        share = [100 * examined(learner)[column].eq(answer).mean() for learner in LEARNERS]
+        shares.barh(heights, share, 0.19, color=colour, label=label)
     prices.set_yticks(range(len(LEARNERS)), LEARNERS)
     prices.set(xlabel="price paid", ylim=(len(LEARNERS) - 0.5, -0.5))
     shares.set(xlabel="% of runs with no remedy", xlim=(0, 100))

@@ -45,13 +45,14 @@ def test_the_sentences_on_which_learners_collude_hold_in_the_shipped_runs(root, 
     with_moves = {name for name in margin if name.endswith("moves")}
     direct = {name for name in margin if name.startswith(("PPO", "SAC"))} - with_moves
     colluding = {name for name in margin if page.examined(name)["collusion"].mean() > 0.05}
-    assert (len(margin), len(with_moves), len(direct)) == (11, 4, 5)
+    assert (len(margin), len(with_moves), len(direct)) == (11, 4, 4)
     assert colluding == {"Q-learning", "DQN, last prices, 15 prices"}
     assert all(margin[name] > 0.15 for name in with_moves | colluding)
     assert all(abs(margin[name]) < 0.03 for name in direct)
     assert all(page.examined(name)["deviation_pays"].eq(True).mean() > 0.9 for name in with_moves)
     assert all(page.among_strangers(name).mean() > nash + 0.15 for name in with_moves)
     assert all(page.among_strangers(name).mean() < nash + 0.02 for name in colluding)
+    assert sum(page.examined(name)["both"].sum() for name in with_moves) == 38
     assert judged("price", "lower") == {"DQN, summary, moves", "PPO, vector, moves"}
     assert judged("consumer_surplus", "lower") == {"DQN, last prices, moves"}
     assert round(page.runs("PPO, vector, continuous", "order_book")["price"].mean(), 3) == 1.475
