@@ -1,7 +1,6 @@
 """A study's cells by their labels, and the stored runs of each. Nothing is played here."""
 
 import dataclasses
-import itertools
 import json
 import logging
 from collections import Counter, defaultdict
@@ -66,11 +65,13 @@ def varying_settings(entries: Sequence[Entry]) -> list[str]:
 
 def partly_listed(entries: Sequence[Entry]) -> list[str]:
     """The settings that one cell lists and another, of the same `KINDS`, leaves out."""
-    names = {name for entry in entries for name in own_settings(entry)}
+    listings = Counter(name for entry in entries for name in own_settings(entry))
+    left_out_by_some = [name for name, count in listings.items() if count < len(entries)]
     is_listed: dict[tuple[str, str, str], set[bool]] = defaultdict(set)
-    for entry, name in itertools.product(entries, names):
-        kind = json.dumps([entry.settings.get(each) for each in KINDS])
-        is_listed[name, kind, _owner(entry, name)].add(name in own_settings(entry))
+    for entry in entries:
+        kind, own = json.dumps([entry.settings.get(each) for each in KINDS]), own_settings(entry)
+        for name in left_out_by_some:
+            is_listed[name, kind, _owner(entry, name)].add(name in own)
     return sorted({name for (name, *_), seen in is_listed.items() if len(seen) > 1})
 
 
