@@ -22,6 +22,7 @@ from results_pages import ROOT, filled
 from bertrand_lab import diagnostics, examine, load_shipped, shipped_results
 from bertrand_lab.examination.answers import QUESTIONS
 from bertrand_lab.examination.examiner import Examiner
+from bertrand_lab.examination.study import with_collusion
 from bertrand_lab.examination.thresholds import VERDICTS
 from bertrand_lab.statistics import mean_interval
 from bertrand_lab.tables import as_markdown
@@ -167,12 +168,11 @@ def learners() -> str:
     """How many shipped runs of each learner got each verdict, and a yes to each question."""
     verdicts, answers = [], []
     for name, (study, cell) in LEARNERS.items():
-        runs = shipped_answers.answers(shipped_results(study), cell)
+        runs = with_collusion(shipped_answers.answers(shipped_results(study), cell))
         verdicts.append({"sellers": name, "runs": len(runs)} | _tally(runs["verdict"]))
         yes = runs[list(QUESTIONS)].eq(True)
-        both = yes["raises_prices"] & yes["punishes_cuts"]
-        answers.append({"sellers": name, **yes.sum(), "raise and punish": both.sum()})
-        answers[-1]["and no deviation pays"] = (both & runs["deviation_pays"].eq(False)).sum()
+        answers.append({"sellers": name, **yes.sum(), "raise and punish": runs["both"].sum()})
+        answers[-1]["and no deviation pays"] = runs["collusion"].sum()
     return f"{_table(verdicts)}\n\n{_table(answers)}"
 
 

@@ -12,6 +12,7 @@ from bertrand_lab.analysis.effects import remedy_effects
 from bertrand_lab.analysis.evidence import Effect, contrast, judged_together
 from bertrand_lab.analysis.summaries import priced_runs
 from bertrand_lab.examination.answers import QUESTIONS
+from bertrand_lab.examination.study import with_collusion
 from bertrand_lab.report import style
 from bertrand_lab.report.figures import paths
 from bertrand_lab.statistics import mean_interval
@@ -70,11 +71,10 @@ def book_effects(measure: str) -> dict[str, Effect]:
     return {learner: effects[cell(learner, "order_book")] for learner in LEARNERS}
 
 
+@functools.cache
 def examined(learner: str) -> pd.DataFrame:
     """Return the answers on each run with no remedy, and whether they add up to tacit collusion."""
-    found = answers(shipped("learners"), cell(learner))
-    both = found["raises_prices"].eq(True) & found["punishes_cuts"].eq(True)
-    return found.assign(both=both, collusion=both & found["deviation_pays"].eq(False))
+    return with_collusion(answers(shipped("learners"), cell(learner)))
 
 
 def change_effects() -> dict[tuple[str, str], Effect]:

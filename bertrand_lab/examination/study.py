@@ -20,6 +20,16 @@ from bertrand_lab.wording.caveats import Convergence
 from bertrand_lab.wording.names import cell_names, counted
 
 
+def with_collusion(runs: pd.DataFrame) -> pd.DataFrame:
+    """Add two columns to a table of runs' answers.
+
+    `both` says whether the sellers raise prices and punish cuts. `collusion` says whether,
+    besides that, no deviation pays.
+    """
+    both = runs["raises_prices"].eq(True) & runs["punishes_cuts"].eq(True)
+    return runs.assign(both=both, collusion=both & runs["deviation_pays"].eq(False))
+
+
 @dataclass(frozen=True, eq=False)
 class StudyExamination:
     """The verdicts on a study's runs, each judged in the market in which it was trained.
@@ -50,14 +60,14 @@ class StudyExamination:
     @property
     def headline(self) -> str:
         """In how many runs the sellers raise prices and punish cuts, and each verdict's count."""
-        runs, counts = self.runs, self.runs["verdict"].value_counts()
+        runs, counts = with_collusion(self.runs), self.runs["verdict"].value_counts()
         tally = ", ".join(f"{count:,} {verdict}" for verdict, count in counts.items())
-        both = runs[runs["raises_prices"].eq(True) & runs["punishes_cuts"].eq(True)]
-        share = f"{len(both):,} of {counted(len(runs), 'run')}"
+        both = runs["both"].sum()
+        share = f"{both:,} of {counted(len(runs), 'run')}"
         text = f"In {share} the sellers raise prices and punish cuts."
-        if upheld := both["deviation_pays"].eq(False).sum():
+        if upheld := runs["collusion"].sum():
             text += f" In {upheld:,} of those no deviation pays, which is tacit collusion."
-        elif len(both):
+        elif both:
             text += " In none of those is it shown that no deviation pays."
         return f"{text} The verdicts are {tally}."
 
