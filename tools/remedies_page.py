@@ -91,7 +91,7 @@ def effects_table(results: Results, measure: str) -> pd.DataFrame:
 
 
 def findings(results: Results) -> str:
-    """A line for each remedy and kind of seller. One with no runs is stated as open."""
+    """A line for each remedy and kind of seller."""
     prices = results.effects("price").set_index("cell")
     surplus = results.effects("consumer_surplus").set_index("cell")
     lines = []

@@ -50,7 +50,7 @@ def ranking(studies: Mapping[str, Results]) -> pd.DataFrame:
         for remedy, (study, *arms) in REMEDIES.items():
             results = studies[study]
             cells = [cell_of(results, agent=agent, **settings) for settings in arms]
-            if None not in cells and all(map(results.stored.has_runs, cells)):
+            if None not in cells:
                 treated, baseline = (runs_of(results, cell) for cell in cells)
                 pairs[sellers, remedy] = treated.align(baseline, join="inner", axis=0)
     rows = {key: {"seeds": len(pair[0])} for key, pair in pairs.items()}
